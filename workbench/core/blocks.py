@@ -1,0 +1,245 @@
+"""Applying an array function to a labelled array, piece by piece, in memory or lazily.
+
+The pieces are planned from the data's size, never from its chunks. Each is handed the samples that it
+needs, margins included, so every chunking gives the answer that the array in memory gives.
+"""
+
+import itertools
+import math
+import operator
+import uuid
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+
+from workbench.core.errors import InputError, require_memory
+from workbench.core.tasks import in_threads
+from workbench.core.windows import Windows
+from workbench.kernels.jit import serial_blas
+
+#: The size aimed at for what one task reads or writes.
+BLOCK_BYTES = 16 * 2**20
+#: Smaller data are still cut into this many pieces, so that every thread has work.
+FEWEST_PIECES = 8
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One task's share: it reads `[start, stop)`, is told `detail`, and writes `size` results."""
+
+    start: int
+    stop: int
+    size: int
+    detail: Any
+
+
+@dataclass(frozen=True)
+class Output:
+    """What the function returns for one item. The dimension of size None is the one cut into pieces."""
+
+    sizes: Mapping[str, int | None]
+    dtype: Any
+
+    def shape(self, pieces: int) -> tuple[int, ...]:
+        return tuple(pieces if size is None else size for size in self.sizes.values())
+
+
+def plan_windows(
+    array: xr.DataArray, core: Sequence[str], along: str, windows: Windows, *, margin: int = 0, cost: float = 0
+) -> list[Piece]:
+    """Cut windows into runs. Each run's `detail` is its windows and the sample that its block begins at.
+
+    `cost` is the number of bytes that a task needs for each window, besides the samples that it reads.
+    """
+    count, size = len(windows), array.sizes[along]
+    hop = max((windows.starts[-1] - windows.starts[0]) / max(count - 1, 1), 1)
+    overhead = (2 * margin + max(windows.stops[0] - windows.starts[0] - hop, 0)) / hop
+    width = 8 * math.prod(array.sizes[dim] for dim in core if dim != along)
+    items = math.prod(length for dim, length in array.sizes.items() if dim not in core)
+    run = min(BLOCK_BYTES / (width * hop), max(count * items / FEWEST_PIECES, BLOCK_BYTES / 64 / (width * hop)))
+    run = max(run, 4 * overhead)  # margins are read twice, so keep them a small share
+    run = max(1, int(min(run, 2 * BLOCK_BYTES / max(cost, 1))))
+    cuts = np.linspace(0, count, math.ceil(count / run) + 1).round().astype(int).tolist()
+    pieces = []
+    for first, last in itertools.pairwise(cuts):
+        start = max(int(windows.starts[first]) - margin, 0)
+        stop = min(int(windows.stops[last - 1]) + margin, size)
+        pieces.append(Piece(start, stop, last - first, (windows[first:last], start)))
+    return pieces
+
+
+def plan_samples(array: xr.DataArray, core: Sequence[str], margin: int, along: str = "time") -> list[Piece]:
+    """Cut samples into runs with margins. Each run's `detail` is the slice of its block that it owns."""
+    size = array.sizes[along]
+    pieces = plan_windows(array, core, along, Windows(range(size), range(1, size + 1)), margin=margin)
+    owned = [(piece, piece.detail[0].starts[0] - piece.start) for piece in pieces]
+    return [Piece(piece.start, piece.stop, piece.size, slice(at, at + piece.size)) for piece, at in owned]
+
+
+def _apply(
+    function: Callable[..., Any], piece: Piece, outputs: Sequence[Output], block: np.ndarray, *extras: np.ndarray,
+    leading: int,
+) -> list[np.ndarray]:  # fmt: skip
+    """Call the function on each item of a block."""
+    if block.dtype.kind == "f" and np.isinf(block).any():
+        raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+    items = block.shape[:leading]
+    results = [np.empty(items + output.shape(piece.size), output.dtype) for output in outputs]
+    details = () if piece.detail is None else (piece.detail,)
+    with serial_blas():
+        for item in np.ndindex(items):
+            values = function(block[item], *details, *(extra[item] for extra in extras))
+            values = values if isinstance(values, tuple) else (values,)
+            if math.prod(items) == 1:  # spares a copy of what may be a large result
+                return [np.asarray(v, r.dtype).reshape(r.shape) for v, r in zip(values, results, strict=True)]
+            for result, value in zip(results, values, strict=True):
+                result[item] = value
+    return results
+
+
+def _join_and_apply(
+    apply: Callable[..., Any], axis: int, start: int, stop: int, chunks: list[np.ndarray], *extras: np.ndarray
+) -> Any:
+    parts = []
+    for chunk in chunks:
+        parts.append(chunk[(slice(None),) * axis + (slice(max(start, 0), stop),)])
+        start, stop = start - chunk.shape[axis], stop - chunk.shape[axis]
+    return apply(parts[0] if len(parts) == 1 else np.concatenate(parts, axis), *extras)
+
+
+@dataclass(frozen=True)
+class _Job:
+    function: Callable[..., Any]
+    pieces: Sequence[Piece]
+    outputs: Sequence[Output]
+    leading: int
+    axis: int
+
+    def task(self, piece: Piece) -> Callable[..., list[np.ndarray]]:
+        return partial(_apply, self.function, piece, self.outputs, leading=self.leading)
+
+    def group(self, data: Any) -> list[int]:
+        """How many items along each leading dimension share a task."""
+        longest = max(self.pieces, key=lambda piece: piece.stop - piece.start)
+        read = math.prod(data.shape[self.leading :]) * (longest.stop - longest.start) / data.shape[self.axis]
+        cost = 8 * max(read, *(math.prod(output.shape(longest.size)) for output in self.outputs), 1)
+        shape = data.shape[: self.leading]
+        room = int(min(BLOCK_BYTES / cost, math.prod(shape) * len(self.pieces) / FEWEST_PIECES))
+        group = []
+        for size in reversed(shape):
+            group.append(min(max(room, 1), size))
+            room //= size
+        return group[::-1]
+
+    def in_memory(self, data: np.ndarray, extras: list[np.ndarray]) -> list[np.ndarray]:
+        items, total = data.shape[: self.leading], sum(piece.size for piece in self.pieces)
+        shapes = [items + output.shape(total) for output in self.outputs]
+        require_memory(
+            sum(math.prod(s) * np.dtype(o.dtype).itemsize for s, o in zip(shapes, self.outputs, strict=True)),
+            "The result",
+            "Call .chunk() on the input first: the result is then lazy, and later steps stream through it.",
+        )
+        results = [np.empty(shape, output.dtype) for shape, output in zip(shapes, self.outputs, strict=True)]
+        cuts = [
+            [slice(at, at + step) for at in range(0, size, step)]
+            for size, step in zip(items, self.group(data), strict=True)
+        ]
+        offsets = [0, *itertools.accumulate(piece.size for piece in self.pieces)]
+
+        def run(task: tuple[tuple[slice, ...], int]) -> None:
+            group, number = task
+            piece, own = self.pieces[number], slice(offsets[number], offsets[number + 1])
+            block = data[group + (slice(None),) * (self.axis - self.leading) + (slice(piece.start, piece.stop),)]
+            values = self.task(piece)(block, *(extra[group] for extra in extras))
+            for result, output, value in zip(results, self.outputs, values, strict=True):
+                result[group + tuple(own if n is None else slice(None) for n in output.sizes.values())] = value
+
+        in_threads(run, itertools.product(itertools.product(*cuts), range(len(self.pieces))))
+        return results
+
+    def lazily(self, data: da.Array, extras: list[Any]) -> list[da.Array]:
+        chunks: dict[int, Any] = {axis: -1 for axis in range(self.leading, data.ndim) if axis != self.axis}
+        chunks |= {axis: size for axis, size in enumerate(self.group(data)) if max(data.chunks[axis]) > size}
+        data = data.rechunk(chunks)
+        items = data.chunks[: self.leading]
+        extras = [da.asarray(extra).rechunk(items + (-1,) * (extra.ndim - self.leading)) for extra in extras]
+        edges = np.cumsum(data.chunks[self.axis])
+        name = f"{getattr(self.function, 'func', self.function).__name__.strip('_')}-{uuid.uuid4().hex}"
+        groups = list(np.ndindex(*map(len, items)))
+        tasks = {}
+        for number, piece in enumerate(self.pieces):
+            first, last = np.searchsorted(edges, [piece.start, piece.stop - 1], side="right").tolist()
+            origin = int(edges[first - 1]) if first else 0
+            run = partial(_join_and_apply, self.task(piece), self.axis, piece.start - origin, piece.stop - origin)
+            for group in groups:
+                before, after = group + (0,) * (self.axis - self.leading), (0,) * (data.ndim - self.axis - 1)
+                needed = [(data.name, *before, chunk, *after) for chunk in range(first, last + 1)]
+                given = [(extra.name, *group, *(0,) * (extra.ndim - self.leading)) for extra in extras]
+                tasks[name, *group, number] = (run, needed, *given)
+        graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data, *extras])
+        return [self._lazy_output(graph, name, place, items) for place in range(len(self.outputs))]
+
+    def _lazy_output(self, graph: HighLevelGraph, source: str, place: int, items: tuple[Any, ...]) -> da.Array:
+        output, name = self.outputs[place], f"take{place}-{source}"
+        sizes = list(output.sizes.values())
+        tasks = {
+            (name, *key[1:-1], *(key[-1] if size is None else 0 for size in sizes)): (operator.getitem, key, place)
+            for key in graph.layers[source]
+        }
+        graph = HighLevelGraph({**graph.layers, name: tasks}, {**graph.dependencies, name: {source}})
+        own = tuple(tuple(piece.size for piece in self.pieces) if size is None else (size,) for size in sizes)
+        return da.Array(graph, name, items + own, meta=np.empty((0,) * len(items + own), output.dtype))
+
+
+def map_blocks(
+    function: Callable[..., Any],
+    array: xr.DataArray,
+    core: Sequence[Hashable],
+    outputs: Sequence[Output],
+    *,
+    along: str | None = None,
+    pieces: Sequence[Piece] | None = None,
+    extras: Sequence[xr.Variable] = (),
+) -> list[xr.Variable]:
+    """Call `function(block, piece.detail, *extras)` on every item and piece; lazy in, lazy out.
+
+    An item is one combination of the dimensions outside `core`, and `block` has the dimensions `core`,
+    cut along `along`. Without `pieces`, an item is given whole and with no detail. Each of `extras` is
+    given for the same item, with whichever of its dimensions are not the items'.
+    """
+    items = {dim: size for dim, size in array.sizes.items() if dim not in core}
+    if taken := [dim for output in outputs for dim in output.sizes if dim in items]:
+        raise InputError(f"The input already has a dimension {taken[0]!r}, which this adds. Rename or select it.")
+    data = array.variable.transpose(*items, *core).data
+    axis = len(items) + (list(core).index(along) if along else 0)
+    job = _Job(function, pieces or [Piece(0, data.shape[axis], 1, None)], outputs, len(items), axis)
+    given = [
+        extra.set_dims(items | {dim: size for dim, size in extra.sizes.items() if dim not in items}).data
+        for extra in extras
+    ]
+    if any(isinstance(each, da.Array) for each in (data, *given)):
+        results = job.lazily(da.asarray(data), given)
+    else:
+        results = job.in_memory(np.asarray(data), given)
+    return [xr.Variable((*items, *out.sizes), values) for out, values in zip(outputs, results, strict=True)]
+
+
+def item_numbers(array: xr.DataArray, core: Sequence[Hashable]) -> xr.Variable:
+    """A number for each item, to seed it with."""
+    items = {dim: size for dim, size in array.sizes.items() if dim not in core}
+    return xr.Variable(tuple(items), np.arange(math.prod(items.values())).reshape(tuple(items.values())))
+
+
+def second_pass(array: xr.DataArray) -> xr.DataArray:
+    """The same array under new keys, so that dask reads it again and does not hold it between two passes."""
+    if array.chunks is None:
+        return array
+    from dask.graph_manipulation import clone
+
+    return array.copy(deep=False, data=clone(array.data, assume_layers=False))

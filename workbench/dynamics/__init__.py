@@ -1,0 +1,1 @@
+"""How sequences of states unfold: distances, recurrence, RQA, states and pathways."""

@@ -1,0 +1,1 @@
+"""Recordings, events, cohorts and saved results."""

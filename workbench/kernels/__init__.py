@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: numpy, scipy and numba, without labels or checks."""

@@ -1,0 +1,88 @@
+"""The one way in which kernels are compiled, and the limit on BLAS threads while they run."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compiler(**options: Any) -> Callable[[Function], Function]:
+    def compile_lazily(function: Function) -> Function:
+        # Serial and without the GIL: dask supplies the threads.
+        njit = numba.njit
+        try:
+            compiled = njit(nogil=True, error_model="numpy", cache=True, **options)(function)
+        except RuntimeError:  # neither the install nor the user's cache folder can be written
+            compiled = njit(nogil=True, error_model="numpy", **options)(function)
+        return cast(Function, compiled)
+
+    return compile_lazily
+
+
+jit = _compiler()
+#: For sums that should vectorise. They may be reordered; NaN and infinity keep their meaning.
+jit_sums = _compiler(fastmath={"reassoc", "contract", "nsz"})
+#: For sums whose order must not change, with fused multiply-adds.
+jit_ordered = _compiler(fastmath={"contract"})
+jit_inline = _compiler(inline="always")
+
+
+@jit_inline
+def span(start: int, stop: int) -> range:
+    """A range of unsigned indices: numba then leaves out the test for negative ones, and vectorises."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
+@intrinsic
+def count_bits(_context: Any, _word: Any) -> Any:
+    """The number of set bits in a 64-bit word."""
+    return numba.int64(numba.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(_context: Any, _word: Any) -> Any:
+    """The position of the lowest set bit of a 64-bit word."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.uint64), emit
+
+
+_blas_lock = threading.Lock()
+_blas_users = 0
+_blas_limit: Any = None
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (numba calls scipy's BLAS, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. The setting is global, so the last task to leave restores it."""
+    global _blas_users, _blas_limit
+    with _blas_lock:
+        if _blas_users == 0:
+            _blas_limit = _blas().limit(limits=1)
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if _blas_users == 0:
+                _blas_limit.restore_original_limits()

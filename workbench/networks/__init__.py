@@ -1,0 +1,1 @@
+"""From signals to networks, and from networks to measures of their nodes."""

@@ -1,0 +1,1 @@
+"""Running studies, and what their notebooks share."""

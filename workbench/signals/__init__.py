@@ -1,0 +1,1 @@
+"""From signals to signals: filters, references, epochs, surrogates and sources."""

@@ -1,0 +1,3 @@
+"""Seeded generators whose truth is known."""
+
+__all__: list[str] = []
