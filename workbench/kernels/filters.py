@@ -1,0 +1,147 @@
+"""Filters that run on each unbroken stretch of (channel, sample) arrays."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from workbench.kernels.jit import Array, jit
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The `[start, stop)` of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def stretches(signals: Array) -> Iterator[tuple[slice | list[int], int, int]]:
+    """Each stretch without NaN as `(rows, start, stop)`, with the rows that share it taken together."""
+    missing = np.isnan(signals)
+    if not missing.any():
+        yield slice(None), 0, signals.shape[1]
+        return
+    rows_of = defaultdict(list)
+    for row, gaps in enumerate(missing):
+        for run in runs(~gaps):
+            rows_of[run].append(row)
+    for (start, stop), rows in rows_of.items():
+        yield rows, start, stop
+
+
+def _reflected(signals: Array, before: int, after: int) -> Array:
+    return np.pad(signals, ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
+
+
+@lru_cache(maxsize=256)
+def butterworth(low: float | None, high: float | None, sfreq: float, stop: bool = False) -> Array:
+    """A fourth-order Butterworth filter in second-order sections."""
+    if low is None or high is None:
+        return scipy.signal.butter(4, low or high, "highpass" if low else "lowpass", fs=sfreq, output="sos")
+    return scipy.signal.butter(4, (low, high), "bandstop" if stop else "bandpass", fs=sfreq, output="sos")
+
+
+def settling(sections: Array, level: float = 1e-16) -> int:
+    """The number of samples after which a filter's memory has fallen to `level`."""
+    slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    return math.ceil(math.log(level) / math.log(slowest)) + 6 * len(sections) + 3
+
+
+@jit
+def _hold_flat(signals: Array, filtered: Array, reach: int, gain: float, up: int, down: int, shift: int) -> None:
+    """Where the input is constant as far as the filter reaches, make the output exactly constant too.
+
+    Round-off would otherwise turn a flat channel into noise that correlates like any signal.
+    Output sample k lies at input sample `(k * down - shift) / up`.
+    """
+    size = signals.shape[1]
+    for row in range(len(signals)):
+        start = 0
+        for stop in range(1, size + 1):
+            if stop < size and signals[row, stop] == signals[row, start]:
+                continue
+            if stop - start > reach or stop - start == size:
+                low = 0 if start == 0 else ((start + reach) * up + shift) // down + 1
+                high = filtered.shape[1] if stop == size else ((stop - reach) * up + shift) // down
+                filtered[row, low:high] = gain * signals[row, start]
+            start = stop
+
+
+def zero_phase(signals: Array, filters: Sequence[Array]) -> Array:
+    """Apply each filter forward and backward."""
+    result = np.full(signals.shape, np.nan)
+    for rows, start, stop in stretches(signals):
+        stretch = np.ascontiguousarray(signals[rows, start:stop], dtype=float)
+        for sections in filters:
+            padding = min(6 * len(sections) + 3, stop - start - 1)
+            filtered = np.ascontiguousarray(scipy.signal.sosfiltfilt(sections, stretch, padlen=padding))
+            gain = round(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
+            _hold_flat(stretch, filtered, settling(sections, 1e-8), float(gain), 1, 1, 0)
+            stretch = filtered
+        result[rows, start:stop] = stretch
+    return result
+
+
+@lru_cache(maxsize=64)
+def analytic_taps(low: float, high: float, sfreq: float) -> Array:
+    """One finite kernel that band-passes as `zero_phase` does and keeps the positive frequencies."""
+    sections = butterworth(low, high, sfreq)
+    half = settling(sections, 1e-9)
+    size = scipy.fft.next_fast_len(8 * half)
+    frequencies = scipy.fft.fftfreq(size, 1 / sfreq)
+    _, response = scipy.signal.sosfreqz(sections, np.abs(frequencies), fs=sfreq)
+    kernel = scipy.fft.ifft(np.where(frequencies > 0, 2 * np.abs(response) ** 2, 0))
+    taps = np.concatenate([kernel[-half:], kernel[: half + 1]])
+    return taps - taps.mean()  # so that no offset leaks in, however large
+
+
+class Convolver:
+    """Signals transformed once, to be convolved with several centred kernels of up to `2 * half + 1` taps."""
+
+    def __init__(self, signals: Array, half: int) -> None:
+        self.shape, self.half = signals.shape, half
+        self.spectra = []
+        for rows, start, stop in stretches(signals):
+            padded = _reflected(signals[rows, start:stop], half, half)
+            spectrum = scipy.fft.fft(padded, scipy.fft.next_fast_len(padded.shape[1]))
+            self.spectra.append((rows, start, stop, spectrum))
+
+    def __call__(self, taps: Array) -> Array:
+        result = np.full(self.shape, complex(np.nan, np.nan))
+        delay = self.half + len(taps) // 2
+        for rows, start, stop, spectrum in self.spectra:
+            product = spectrum * scipy.fft.fft(taps, spectrum.shape[1])
+            result[rows, start:stop] = scipy.fft.ifft(product, overwrite_x=True)[:, delay : delay + stop - start]
+        return result
+
+
+@lru_cache(maxsize=16)
+def _resampling_taps(up: int, down: int) -> Array:
+    taps = scipy.signal.firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5.0))
+    for phase in range(up):  # unequal gains between phases would turn an offset into a ripple
+        taps[phase::up] /= up * taps[phase::up].sum()
+    return taps
+
+
+def resampling_margin(up: int, down: int) -> int:
+    """How many input samples either side of an output sample shape it."""
+    return math.ceil(10 * max(up, down) / up) + 1
+
+
+def resample(signals: Array, up: int, down: int) -> Array:
+    """Polyphase resampling. An output sample whose interval touches NaN is NaN."""
+    size, margin = signals.shape[1], resampling_margin(up, down)
+    result = np.full((len(signals), -(-size * up // down)), np.nan)
+    for rows, start, stop in stretches(signals):
+        stretch = np.ascontiguousarray(signals[rows, start:stop], dtype=float)
+        origin = (start - margin) // down * down  # an input sample that is an output sample too
+        padded = _reflected(stretch, start - origin, margin)
+        values = scipy.signal.resample_poly(padded, up, down, axis=1, window=_resampling_taps(up, down))
+        values = np.ascontiguousarray(values)
+        _hold_flat(stretch, values, margin, 1.0, up, down, (start - origin) * up)
+        first, last = -(-start * up // down), result.shape[1] if stop == size else stop * up // down
+        offset = origin // down * up
+        result[rows, first:last] = values[:, first - offset : max(last, first) - offset]
+    return result

@@ -1,0 +1,51 @@
+"""Surrogates of (channel, sample) arrays that keep the spectra and the cross-spectra."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from workbench.kernels.jit import Array
+
+_IAAFT_ROUNDS = 100
+
+
+def randomise_phases(signals: Array, rng: np.random.Generator) -> Array:
+    """Turn every channel's phase at each frequency by the same random angle."""
+    size = signals.shape[1]
+    spectrum = scipy.fft.rfft(signals)
+    turns = np.exp(2j * np.pi * rng.random(spectrum.shape[1]))
+    turns[0] = 1
+    if size % 2 == 0:  # the Nyquist bin must stay real
+        turns[-1] = np.sign(turns[-1].real)
+    return scipy.fft.irfft(spectrum * turns, size)
+
+
+def iaaft(signals: Array, rng: np.random.Generator) -> Array:
+    """Keep each channel's values exactly, and spectra and cross-spectra nearly (Schreiber and Schmitz 2000)."""
+    values = np.sort(signals)
+    target = scipy.fft.rfft(scipy.stats.zscore(signals, axis=1))
+    current, order = randomise_phases(signals, rng), None
+    result = np.empty_like(signals)
+    for _ in range(_IAAFT_ROUNDS):
+        previous, order = order, np.argsort(current)
+        np.put_along_axis(result, order, values, axis=1)
+        if previous is not None and np.array_equal(order, previous):
+            break
+        standard = scipy.stats.zscore(result, axis=1)
+        turns = np.exp(1j * np.angle((scipy.fft.rfft(standard) * target.conj()).sum(axis=0)))
+        current = scipy.fft.irfft(target * turns, signals.shape[1])
+    return result
+
+
+def surrogate(signals: Array, method: Callable[[Array, np.random.Generator], Array], rng: np.random.Generator) -> Array:
+    """Apply a method to each stretch in which the same channels are present. Flat channels stay flat."""
+    result = np.array(signals, dtype=float)
+    missing = np.isnan(result)
+    changes = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1
+    for start, stop in itertools.pairwise([0, *changes, result.shape[1]]):
+        live = np.ptp(result[:, start:stop], axis=1) > 0
+        if live.any():
+            result[live, start:stop] = method(result[live, start:stop], rng)
+    return result

@@ -1,0 +1,152 @@
+"""Cutting epochs, and stacking arrays of unequal length."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.core.errors import InputError, listing, notify, number
+from workbench.core.events import as_events
+from workbench.core.history import recorded, variable
+from workbench.core.kinds import Data, as_kind, coords_without, labelled, labels_of, precision_of
+from workbench.core.timeaxis import first_time, sampling_rate, time_axis
+from workbench.core.windows import window_centres, window_coords, window_edges, window_rate
+
+_RESERVED = {"time", "window", "start", "stop", "node", "epoch", "band", "metric", "start_time"}
+
+
+def _axis_of(array: xr.DataArray) -> tuple[str, float, float]:
+    """The dimension along which a sequence runs, its rate, and the time of its first entry."""
+    if "time" in array.dims:
+        return "time", sampling_rate(array), first_time(array)
+    return "window", window_rate(array), float(window_centres(array)[0])
+
+
+def _padded(array: xr.DataArray, along: str, start: int, stop: int, size: int) -> xr.Variable:
+    """`size` entries that begin with `[start, stop)` of the array, and are NaN wherever it has none."""
+    low, high = np.clip([start, stop], 0, array.sizes[along]).tolist()
+    part = array.variable.isel({along: slice(low, high)}).astype(precision_of(array), copy=False)
+    before = min(max(-start, 0), size)
+    after = size - before - (high - low)
+    return part.pad({along: (before, after)}, constant_values=np.nan) if before or after else part
+
+
+def _stacked(parts: list[xr.Variable], dim: str, like: xr.DataArray, first: int, origin: float = 0.0) -> xr.DataArray:
+    """Parts of one length along a new dimension. Their first entry lies `first` steps after `origin`."""
+    along, rate, _ = _axis_of(like)
+    values = xr.Variable.concat(parts, dim)
+    result = labelled(values, coords_without(like, along)).rename(like.name).assign_attrs(like.attrs)
+    steps = range(first, first + values.sizes[along])
+    if along == "time":
+        return result.assign_coords(time_axis(steps, rate, origin))
+    start, stop = window_edges(like)
+    centres, half = origin + np.array(steps) / rate, float(stop[0] - start[0]) / 2
+    return result.assign_coords(window_coords(centres - half, centres + half))
+
+
+def column_values(column: pd.Series) -> np.ndarray:
+    """A table's column as an array that netCDF can store."""
+    if column.dtype.kind in "fiubM":
+        return column.to_numpy()
+    return np.array(["" if pd.isna(value) else str(value) for value in column], dtype=str)
+
+
+@recorded
+def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float = 0) -> xr.DataArray:
+    """Cut one epoch for each event, from `before` seconds ahead of its onset to `after` past its end.
+
+    Time 0 is the onset, to the nearest sample. Shorter epochs, and whatever lies outside the recording, are
+    padded with NaN. The events' columns become coordinates along the new dimension `epoch`. Features and
+    networks are cut by their windows' centres.
+    """
+    data = as_kind(data, "signals", "features", "networks")
+    before, after = (number(v, f"{n} (in seconds)", closed=True) for n, v in [("before", before), ("after", after)])
+    if "epoch" in data.dims:
+        raise InputError("The data are already cut into epochs. Cut the whole recording instead.")
+    table = as_events(events)
+    along, rate, origin = _axis_of(data)
+    lead = round(before * rate)
+    starts = np.round((table["onset"].to_numpy() - origin) * rate).astype(int) - lead
+    lengths = lead + np.round((table["duration"].to_numpy() + after) * rate).astype(int)
+    inside = (starts < data.sizes[along]) & (starts + np.maximum(lengths, 1) > 0)
+    covered = f"the data, which cover {origin:g} to {origin + data.sizes[along] / rate:g} s"
+    if not inside.any():
+        raise InputError(f"None of the {len(table)} events lies within {covered}. Check the events' onsets.")
+    if not inside.all():
+        notify(f"The events at {listing(table['onset'][~inside])} s lie outside {covered}, and are left out.")
+    table, starts, lengths = table[inside], starts[inside], lengths[inside]
+    if lengths.max() < 2:
+        raise InputError("The events have no duration, so the epochs would be empty. Pass before= or after=.")
+    parts = [_padded(data, along, at, at + n, lengths.max()) for at, n in zip(starts, lengths, strict=True)]
+    coords: dict[Hashable, Any] = {"epoch": table.index.to_numpy()}
+    taken = _RESERVED | set(data.coords) | set(data.dims)
+    coords |= {str(name): ("epoch", column_values(table[name])) for name in table if name not in taken}
+    coords |= {name: variable("epoch", table[name].to_numpy(), name, "s") for name in ("onset", "duration")}
+    if "start_time" in data.coords:  # always the clock time at time 0
+        offsets = xr.Variable("epoch", pd.to_timedelta(table["onset"], unit="s").to_numpy())
+        coords["start_time"] = data["start_time"].variable + offsets
+    return _stacked(parts, "epoch", data, -lead).assign_coords(coords)
+
+
+def _require_alike(arrays: Mapping[Any, xr.DataArray], along: str) -> None:
+    (first_name, first), *others = arrays.items()
+    for name, array in others:
+        if set(array.dims) != set(first.dims):
+            raise InputError(f"{name!r} has dimensions {array.dims} and {first_name!r} has {first.dims}.")
+        if not np.isclose(rate := _axis_of(array)[1], expected := _axis_of(first)[1], rtol=1e-9):
+            raise InputError(
+                f"{name!r} has a rate of {rate:g} Hz and {first_name!r} of {expected:g} Hz. "
+                f"Bring all to one rate first, as with .dfn.resample({min(rate, expected):g})."
+            )
+        for dim in set(first.dims) - {along}:
+            if differing := set(labels_of(array, dim).tolist()) ^ set(labels_of(first, dim).tolist()):
+                raise InputError(
+                    f"{name!r} and {first_name!r} differ along `{dim}` in {listing(sorted(differing))}. "
+                    "Select what they share first; patients with different electrodes stay apart, in a dict."
+                )
+
+
+@recorded
+def stack(arrays: Sequence[Data] | Mapping[Any, Data], dim: str = "epoch") -> xr.DataArray:
+    """Put recordings, features or networks of unequal length side by side, padded with NaN.
+
+    Equal times come to lie together, to the nearest sample or window, and nodes are matched by name.
+    Scalar coordinates, such as `start_time`, become coordinates along `dim`.
+
+    Parameters
+    ----------
+    arrays
+        A list, or a dict whose keys label them.
+    dim
+        The new dimension, or one that they all have and that is to be extended.
+    """
+    given = dict(arrays.items() if isinstance(arrays, Mapping) else enumerate(arrays))
+    if not given:
+        raise InputError("There is nothing to stack. Pass one or more arrays.")
+    named = {name: as_kind(array, "signals", "features", "networks") for name, array in given.items()}
+    if all(dim in array.dims for array in named.values()):
+        named = dict(enumerate(each.isel({dim: k}) for each in named.values() for k in range(each.sizes[dim])))
+    named = {name: array.drop_vars(dim, errors="ignore") for name, array in named.items()}
+    like = next(iter(named.values()))
+    along, rate, origin = _axis_of(like)
+    _require_alike(named, along)
+    order = {name: like[name].values for name in like.dims if name != along and name in like.indexes}
+    members = [
+        each.sel({d: labels for d, labels in order.items() if not np.array_equal(each[d], labels)})
+        for each in named.values()
+    ]
+    firsts = [round((_axis_of(each)[2] - origin) * rate) for each in members]
+    size = max(at + each.sizes[along] for at, each in zip(firsts, members, strict=True)) - min(firsts)
+    parts = [
+        _padded(each.transpose(*like.dims), along, min(firsts) - at, each.sizes[along], size)
+        for at, each in zip(firsts, members, strict=True)
+    ]
+    result = _stacked(parts, dim, like, min(firsts), origin)
+    for name, coord in coords_without(like, along).items():
+        if not all(name in each.coords for each in members):
+            result = result.drop_vars([name])
+        elif name in ("onset", "duration") or not all(coord.equals(each[name].variable) for each in members):
+            result.coords[name] = xr.Variable.concat([each[name].variable for each in members], dim)
+    return result.assign_coords({dim: list(named)})

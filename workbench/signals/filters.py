@@ -1,0 +1,171 @@
+"""Filtering and resampling."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.bands import Bands, BandsLike, as_bands
+from workbench.core.blocks import Output, Piece, map_blocks, plan_samples
+from workbench.core.errors import InputError, number
+from workbench.core.history import recorded
+from workbench.core.kinds import Data, as_signals, coords_without, labelled, precision_of
+from workbench.core.timeaxis import first_time, time_axis
+from workbench.kernels import filters
+from workbench.kernels.jit import Array
+
+
+def channel_dims(signals: xr.DataArray) -> tuple[str, ...]:
+    """The dimensions of one recording, which may be a single channel."""
+    return ("node", "time") if "node" in signals.dims else ("time",)
+
+
+def _on_channels(block: Array, own: slice, *, transform: Callable[[Array], Array]) -> Array:
+    result = transform(np.atleast_2d(block))[..., own]
+    return result if block.ndim == 2 else result[..., 0, :]
+
+
+def _map_channels(
+    transform: Callable[[Array], Array],
+    signals: xr.DataArray,
+    pieces: Sequence[Piece],
+    dtype: Any = None,
+    added: dict[str, int] | None = None,
+) -> xr.Variable:
+    core, added = channel_dims(signals), added or {}
+    sizes = added | {dim: None if dim == "time" else signals.sizes[dim] for dim in core}
+    output = Output(sizes, dtype or precision_of(signals))
+    function = partial(_on_channels, transform=transform)
+    (result,) = map_blocks(function, signals, core, [output], along="time", pieces=pieces)
+    return result.transpose(*added, *signals.dims)
+
+
+def map_samples(transform: Callable[[Array], Array], signals: xr.DataArray, margin: int) -> xr.DataArray:
+    """Apply a function of (channel, sample) arrays that looks at most `margin` samples either way."""
+    pieces = plan_samples(signals, channel_dims(signals), margin)
+    return signals.copy(deep=False, data=_map_channels(transform, signals, pieces).data)
+
+
+def _zero_phase(signals: xr.DataArray, sections: list[Array]) -> xr.DataArray:
+    margin = max(filters.settling(each) for each in sections)
+    return map_samples(partial(filters.zero_phase, filters=sections), signals, margin)
+
+
+def _below_nyquist(frequency: Any, name: str, sfreq: float) -> float:
+    value = number(frequency, f"{name} (in hertz)")
+    if value >= sfreq / 2:
+        raise InputError(
+            f"{name} of {value:g} Hz is not below this recording's Nyquist frequency of {sfreq / 2:g} Hz. "
+            "Pass a lower frequency."
+        )
+    return value
+
+
+@recorded
+def filter(signals: Data, l_freq: float | None, h_freq: float | None) -> xr.DataArray:
+    """Keep the frequencies between `l_freq` and `h_freq`.
+
+    A fourth-order Butterworth filter runs forward and backward over each unbroken stretch, so it shifts
+    no phase and NaN does not spread.
+
+    Parameters
+    ----------
+    l_freq, h_freq
+        The edges in hertz. None for `l_freq` gives a low-pass filter, and for `h_freq` a high-pass one.
+    """
+    signals, sfreq = as_signals(signals)
+    low = None if l_freq is None or l_freq == 0 else _below_nyquist(l_freq, "l_freq", sfreq)
+    high = None if h_freq is None else _below_nyquist(h_freq, "h_freq", sfreq)
+    if (low is None and high is None) or (low and high and low >= high):
+        raise InputError(
+            f"l_freq={l_freq!r} and h_freq={h_freq!r} give no band to keep. Pass l_freq below h_freq, or "
+            "one of them alone; .dfn.notch removes a band."
+        )
+    return _zero_phase(signals, [filters.butterworth(low, high, sfreq)])
+
+
+@recorded
+def notch(signals: Data, freqs: float | Sequence[float], *, width: float = 2.0) -> xr.DataArray:
+    """Remove narrow bands, such as the mains frequency and its harmonics.
+
+    Parameters
+    ----------
+    freqs
+        The centres in hertz.
+    width
+        The width in hertz of each fourth-order Butterworth band-stop, which runs forward and backward.
+    """
+    signals, sfreq = as_signals(signals)
+    half = number(width, "width (in hertz)") / 2
+    centres = [number(centre, "freqs (in hertz)", low=half) for centre in np.atleast_1d(freqs).tolist()]
+    if not centres:
+        return signals
+    _below_nyquist(max(centres) + half, "The notch's upper edge", sfreq)
+    return _zero_phase(signals, [filters.butterworth(at - half, at + half, sfreq, True) for at in centres])
+
+
+@recorded
+def resample(signals: Data, sfreq: float) -> xr.DataArray:
+    """Change the sampling rate to `sfreq` hertz, with a polyphase anti-aliasing filter.
+
+    The first sample keeps its time. A new sample whose interval touches a missing one is missing.
+    """
+    signals, old = as_signals(signals)
+    sfreq = number(sfreq, "sfreq (in hertz)")
+    ratio = Fraction(sfreq / old).limit_denominator(100_000)
+    if abs(ratio * old / sfreq - 1) > 1e-11 or ratio.numerator > 100_000:
+        raise InputError(
+            f"{old!r} Hz and {sfreq!r} Hz are in no ratio of whole numbers up to 100,000. "
+            f"Pass a simple multiple of the rate, such as sfreq={old / max(round(old / sfreq), 2)!r}."
+        )
+    if ratio == 1:
+        return signals
+    up, down, size = ratio.numerator, ratio.denominator, signals.sizes["time"]
+    margin = -(-filters.resampling_margin(up, down) // down) * down
+    owners = plan_samples(signals, channel_dims(signals), margin)
+    cuts = sorted({(piece.start + piece.detail.start) // down * down for piece in owners} | {size})
+    pieces = []
+    for first, last in itertools.pairwise(cuts):  # cut where an old and a new sample coincide
+        start, count = max(first - margin, 0), -(-(last - first) * up // down)
+        skip = (first - start) // down * up
+        pieces.append(Piece(start, min(last + margin, size), count, slice(skip, skip + count)))
+    values = _map_channels(partial(filters.resample, up=up, down=down), signals, pieces)
+    result = labelled(values, coords_without(signals, "time")).rename(signals.name).assign_attrs(signals.attrs)
+    return result.assign_coords(time_axis(values.sizes["time"], sfreq, first_time(signals)))
+
+
+def analytic_margin(bands: Bands, sfreq: float) -> int:
+    """Half the length of the longest of the bands' analytic kernels."""
+    return max(len(filters.analytic_taps(*edges, sfreq)) // 2 for edges in bands.edges)
+
+
+def _analytic(signals: Array, *, bands: Bands, sfreq: float) -> Array:
+    convolve = filters.Convolver(signals.astype(float, copy=False), analytic_margin(bands, sfreq))
+    return np.stack([convolve(filters.analytic_taps(*edges, sfreq)) for edges in bands.edges])
+
+
+@recorded
+def analytic(signals: Data, bands: BandsLike) -> xr.DataArray:
+    """The complex analytic signal in each band: `abs()` is its envelope and `np.angle` its phase.
+
+    This is what the phase and envelope metrics of `connectivity` work on. It is a convolution with one
+    finite kernel a band, which has the response of `filter`, so it does not wrap round at the ends.
+
+    Parameters
+    ----------
+    bands
+        A name or `(low, high)` in hertz; a list or dict of them adds the dimension `band`.
+    """
+    signals, sfreq = as_signals(signals)
+    chosen = as_bands(bands, sfreq)
+    pieces = plan_samples(signals, channel_dims(signals), analytic_margin(chosen, sfreq))
+    dtype = np.result_type(precision_of(signals), np.complex64)
+    transform = partial(_analytic, bands=chosen, sfreq=sfreq)
+    values = _map_channels(transform, signals, pieces, dtype, {"band": len(chosen.names)})
+    result = xr.DataArray(values, coords=signals.coords, name="analytic").assign_coords(chosen.coords())
+    result.attrs = {"long_name": "analytic signal", "units": signals.attrs.get("units", "1")}
+    return result.isel(band=0) if chosen.single else result

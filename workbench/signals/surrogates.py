@@ -1,0 +1,60 @@
+"""Surrogate data."""
+
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.blocks import Output, Piece, item_numbers, map_blocks
+from workbench.core.errors import choose, require_memory, whole
+from workbench.core.history import recorded
+from workbench.core.kinds import Data, as_kind, precision_of
+from workbench.core.tasks import generator, root_seed
+from workbench.kernels import surrogates as kernels
+from workbench.kernels.jit import Array
+
+_METHODS = {"phase": kernels.randomise_phases, "iaaft": kernels.iaaft}
+
+
+def _surrogate(block: Array, number: int, item: Array, *, method: Any, seed: int) -> Array:
+    rng = generator(seed, int(item), number)
+    return kernels.surrogate(np.atleast_2d(block), method, rng).reshape(1, *block.shape)
+
+
+@recorded
+def surrogates(
+    signals: Data, n: int, *, method: Literal["phase", "iaaft"] = "phase", seed: int | None = None
+) -> xr.DataArray:
+    """Make `n` stationary, linear copies of signals or features, along a new dimension `surrogate`.
+
+    They keep each channel's spectrum and the cross-spectra between channels, hence the static
+    connectivity, and lose whatever changes over time. Each unbroken stretch is treated apart, and NaN
+    stays where it is. One task holds one whole recording.
+
+    Parameters
+    ----------
+    method
+        `"phase"` turns the phases of all channels by the same random angles. `"iaaft"` also keeps each
+        channel's values, and then the spectra only nearly.
+    seed
+        The same seed gives the same surrogates, and the first ones do not depend on `n`.
+    """
+    signals = as_kind(signals, "signals", "features")
+    n, along = whole(n, "n"), "time" if "time" in signals.dims else "window"
+    core = ("node", along) if "node" in signals.dims else (along,)
+    sizes = {dim: signals.sizes[dim] for dim in core}
+    remedy = "Select a shorter span, or cut it into .dfn.epochs."
+    require_memory(32 * np.prod(list(sizes.values()), dtype=float), "A surrogate of this recording", remedy)
+    (values,) = map_blocks(
+        partial(_surrogate, method=choose(_METHODS, method, "method"), seed=root_seed(seed)),
+        signals,
+        core,
+        [Output({"surrogate": None, **sizes}, precision_of(signals))],
+        along=along,
+        pieces=[Piece(0, sizes[along], 1, number) for number in range(n)],
+        extras=[item_numbers(signals, core)],
+    )
+    values = values.transpose("surrogate", *signals.dims)
+    result = xr.DataArray(values, coords=signals.coords, name=signals.name, attrs=signals.attrs)
+    return result.assign_coords(surrogate=np.arange(n))
