@@ -1,0 +1,29 @@
+"""The table of connectivity metrics. A new metric is one function of a `Band` and one row here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from workbench.kernels import metrics
+from workbench.kernels.jit import Array
+from workbench.kernels.transforms import Band
+
+
+@dataclass(frozen=True)
+class Metric:
+    kernel: Callable[[Band], Array]
+    long_name: str
+    #: The transform that it reads, which decides the margins and whether it needs a band.
+    reads: Literal["filtered", "welch", "analytic"]
+
+
+METRICS = {
+    "correlation": Metric(metrics.correlation, "correlation", "filtered"),
+    "abs_correlation": Metric(metrics.abs_correlation, "absolute correlation", "filtered"),
+    "coherence": Metric(metrics.coherence, "coherence", "welch"),
+    "imaginary_coherence": Metric(metrics.imaginary_coherence, "imaginary coherence", "welch"),
+    "plv": Metric(metrics.plv, "phase-locking value", "analytic"),
+    "pli": Metric(metrics.pli, "phase lag index", "analytic"),
+    "wpli": Metric(metrics.wpli, "weighted phase lag index", "analytic"),
+    "aec": Metric(metrics.aec, "amplitude envelope correlation", "analytic"),
+}
