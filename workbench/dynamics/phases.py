@@ -1,0 +1,90 @@
+"""The phases around seizures, and the density of recurrence within and between them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.core.blocks import Output
+from workbench.core.errors import InputError
+from workbench.core.events import given_seizures
+from workbench.core.history import described, recorded
+from workbench.core.kinds import WINDOWS, Data, coords_without, labelled
+from workbench.core.windows import window_centres
+from workbench.dynamics.plots import as_plot, map_plot
+from workbench.kernels.jit import Array
+from workbench.kernels.rqa import Layout
+
+PHASES = ("pre", "ictal", "post")
+PRE, ICTAL, POST = range(3)
+
+
+def own_seizure(array: Data, side: str = "") -> tuple[xr.Variable, xr.Variable] | None:
+    """The onset and duration that `epochs` left on an array."""
+    for suffix in (side, ""):
+        if f"onset{suffix}" in array.coords and f"duration{suffix}" in array.coords:
+            return array[f"onset{suffix}"].variable, array[f"duration{suffix}"].variable
+    return None
+
+
+def _phase_in_recording(times: Array, table: pd.DataFrame) -> Array:
+    onsets = table["onset"].to_numpy()
+    offsets = np.maximum.accumulate(onsets + table["duration"].to_numpy())
+    begun = np.searchsorted(onsets, times, side="right")
+    since = times - np.concatenate([[-np.inf], offsets])[begun]
+    until = np.concatenate([onsets, [np.inf]])[begun] - times
+    return np.where(since < 0, ICTAL, np.where(since < until, POST, PRE))
+
+
+def phases_of(array: Data, events: Any, side: str = "") -> xr.Variable:
+    """Each window's phase, by its centre; -1 for padding.
+
+    In an epoch, phases are told from its own seizure, and any other seizure among `events` is ictal too.
+    In a whole recording, a window between two seizures belongs to the nearer.
+    """
+    centres, own = window_centres(array, side).variable, own_seizure(array, side)
+    table = None if events is None else given_seizures(events)
+    if own is None and (table is None or table.empty):
+        raise InputError(
+            "Phases need at least one seizure. Pass events, such as wb.read_events(path), "
+            "or cut the recording with .dfn.epochs(events) first."
+        )
+    if own is None:
+        phases = centres.copy(data=_phase_in_recording(centres.values, table))
+    else:
+        phases = (centres >= 0).astype(int) + (centres >= own[1].round(9))
+        if table is not None:
+            times = (centres + own[0]).round(9)
+            phases = phases.where(times.copy(data=_phase_in_recording(times.values, table) != ICTAL), ICTAL)
+    return phases.where(centres.notnull(), -1)
+
+
+def _densities(cells: Array, layout: Layout, phase_i: Array, phase_j: Array) -> Array:
+    present = layout.present()
+    counts = np.array(
+        [
+            [[each[phase_i == i][:, phase_j == j].sum() for j in range(3)] for i in range(3)]
+            for each in (cells & present, present)
+        ]
+    )
+    return counts[0] / np.where(counts[1] > 0, counts[1], np.nan)
+
+
+@recorded
+def blocks(plot: Data, events: pd.DataFrame | None = None) -> xr.DataArray:
+    """The recurrence density within and between the phases `pre`, `ictal` and `post`: (phase_i, phase_j).
+
+    A window belongs to the phase in which its centre lies, onset included and offset not; between two
+    seizures, to the nearer. A density is the recurrent share of the cells that are not missing.
+
+    Parameters
+    ----------
+    events
+        The seizures. A plot of `epochs` knows its own, and needs none.
+    """
+    plot = as_plot(plot)
+    phases = [phases_of(plot, events, side) for side in ("_i", "_j")]
+    (values,) = map_plot(_densities, plot, [Output({"phase_i": 3, "phase_j": 3}, float)], phases)
+    coords = coords_without(plot, *WINDOWS) | {dim: xr.Variable(dim, list(PHASES)) for dim in ("phase_i", "phase_j")}
+    return described(labelled(values, coords), "density", "recurrence density")

@@ -1,0 +1,363 @@
+"""Distances between states, and recurrence plots."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.blocks import Output, map_blocks
+from workbench.core.errors import InputError, listing, number, require_memory, whole
+from workbench.core.history import described, recorded
+from workbench.core.kinds import WINDOWS, Data, as_kind, kind_of, labelled, labels_of, precision_of, sided
+from workbench.core.windows import overlap_lag
+from workbench.dynamics.plots import across_dim, as_plot, build_plot, is_cross, main_diagonal
+from workbench.dynamics.sequences import Over, Reader, Sequence, as_sequence
+from workbench.kernels.jit import Array
+from workbench.kernels.pairs import Pairs, by_rank, quantile
+
+DEFAULT_RATE = 0.05
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A recurrence rate, or else a threshold for each item."""
+
+    rate: float | None
+    threshold: xr.Variable
+
+    def reported(self, found: xr.Variable) -> xr.Variable:
+        return self.threshold if self.rate is None else found
+
+
+def as_criterion(rate: Any, threshold: Any, array: xr.DataArray, core: tuple[str, ...]) -> Criterion:
+    """Check that at most one of `rate` and `threshold` is given."""
+    if threshold is None:
+        share = number(DEFAULT_RATE if rate is None else rate, "rate (a share, such as 0.05)", high=1)
+        return Criterion(share, xr.Variable((), np.nan))
+    if rate is not None:
+        raise InputError(f"Pass either rate= or threshold=, not both (rate={rate!r}).")
+    if not isinstance(threshold, xr.DataArray) or (threshold.ndim == 0 and threshold.chunks is None):
+        return Criterion(None, xr.Variable((), number(threshold, "threshold", closed=True)))
+    for dim in threshold.dims:
+        if dim in core or dim not in array.dims or not np.array_equal(labels_of(threshold, dim), labels_of(array, dim)):
+            raise InputError(
+                f"threshold varies along {dim!r}, which must be one of the data's dimensions outside the states, "
+                "with the same labels. Select or average it first."
+            )
+    return Criterion(None, threshold.variable.astype(float))
+
+
+def first_columns(count: int, theiler: int, sequences: int = 1) -> Array:
+    """For each state, the first later one that is outside its Theiler band, in sequences laid end to end."""
+    within = np.minimum(np.arange(count) + max(theiler, 1), count)
+    return (count * np.arange(sequences)[:, None] + within).ravel()
+
+
+def refuse_wide_band(theiler: int, count: int) -> None:
+    if theiler >= count:
+        raise InputError(
+            f"The Theiler band of {theiler} states covers all {count} of them. "
+            "Pass a smaller theiler=, or use a longer span or windows that overlap less."
+        )
+
+
+def _pair_sizes(sequence: Sequence, side: str) -> dict[str, int]:
+    across = {f"{sequence.across}_{side}": sequence.array.sizes[sequence.across]} if sequence.across else {}
+    return across | {f"window_{side}": sequence.count}
+
+
+def _pair_coords(rows: Sequence, columns: Sequence) -> dict[Hashable, xr.Variable]:
+    dims = ["window", *([rows.across] if rows.across else [])]
+    mine, theirs = rows.coords(), columns.coords()
+    shared = {name: coord for name, coord in mine.items() if set(coord.dims).isdisjoint(dims)}
+    # What describes the two sequences differently, such as their onsets, goes on the side that it is about.
+    differing = [name for name in shared if name in theirs and not shared[name].equals(theirs[name])]
+    coords = {name: coord for name, coord in shared.items() if name not in differing}
+    coords |= {f"{name}_{side}": each[name] for name in differing for side, each in [("i", mine), ("j", theirs)]}
+    if rows.across:
+        coords["cross"] = xr.Variable([f"{dims[1]}_i", f"{dims[1]}_j"], ~np.eye(rows.array.sizes[dims[1]], dtype=bool))
+    return coords | sided(mine, dims, "i") | sided(theirs, dims, "j")
+
+
+def _refuse_large(sizes: dict[str, int], width: int, what: str) -> None:
+    require_memory(
+        width * math.prod(sizes.values()),
+        f"{what} of {' x '.join(map(str, sizes.values()))} states",
+        "Call .dfn.rqa() on the sequence itself, which never builds the matrix, or select a shorter span.",
+    )
+
+
+def _pairs(block: Array, reader: Reader, across: bool) -> Pairs:
+    states = reader.read(list(block) if across else [block])
+    return reader.pairs(np.concatenate(states) if across else states[0])
+
+
+def _distances(block: Array, *, reader: Reader, shape: tuple[int, ...]) -> Array:
+    return _pairs(block, reader, len(shape) > 1).matrix().reshape(shape * 2)
+
+
+@recorded
+def distances(
+    data: Data,
+    distance: str = "frobenius",
+    *,
+    over: Over = None,
+    across: str | None = None,
+    embedding: int = 1,
+    delay: int = 1,
+    normalize: bool | None = None,
+) -> xr.DataArray:
+    """The distance between every two states: (window_i, window_j), NaN for missing states.
+
+    A state is a network, the vector of features over `node`, or one channel's sample.
+
+    Parameters
+    ----------
+    distance
+        For any state `"frobenius"`, `"euclidean"`, `"cityblock"`, `"chebyshev"`, `"cosine"`, `"correlation"`
+        or `"spearman"`. These take each edge of a network once, except `"frobenius"`, which is sqrt(2) times
+        `"euclidean"` on networks. For networks also `"log_euclidean"`, `"spectral"`, `"fiedler_euclidean"`,
+        `"fiedler_max"` and `"fiedler_cosine"`.
+    over
+        The dimensions that make up a state instead, such as `("node", "band")`. A network keeps its nodes.
+    across
+        A dimension such as `"epoch"`, to compare each of its sequences with every other:
+        (epoch_i, window_i, epoch_j, window_j).
+    embedding, delay
+        Extend each state with `embedding - 1` later ones, `delay` states apart.
+    normalize
+        Whether to z-score each channel first. By default signals are, and features are not.
+    """
+    sequence = as_sequence(
+        data, distance, over=over, across=across, embedding=embedding, delay=delay, normalize=normalize
+    )
+    rows, reader = _pair_sizes(sequence, "i"), sequence.reader
+    sizes = rows | _pair_sizes(sequence, "j")
+    _refuse_large(sizes, 8, "The distance matrix")
+    job = partial(_distances, reader=reader, shape=tuple(rows.values()))
+    (values,) = map_blocks(job, sequence.array, sequence.core, [Output(sizes, precision_of(sequence.array))])
+    units = sequence.array.attrs.get("units", "1") if reader.distance.scales and not reader.normalize else "1"
+    return described(labelled(values, _pair_coords(sequence, sequence)), "distance", reader.distance.long_name, units)
+
+
+def _plot_of(pairs: Pairs, rate: float | None, threshold: Array, first: Array) -> tuple[Array, float, Array, Array]:
+    limit = float(threshold) if rate is None else pairs.threshold(rate, first)
+    known = not math.isnan(limit)
+    return pairs.plot(limit), limit, pairs.valid_rows & known, pairs.valid_columns & known
+
+
+def _recur(
+    block: Array, threshold: Array, *, reader: Reader, rate: float | None, theiler: int, shape: tuple[int, ...]
+) -> tuple[Any, ...]:
+    first = first_columns(shape[-1], theiler, math.prod(shape[:-1]))
+    cells, limit, valid, _ = _plot_of(_pairs(block, reader, len(shape) > 1), rate, threshold, first)
+    return cells.reshape(shape * 2), limit, valid.reshape(shape), valid.reshape(shape)
+
+
+def _plot_outputs(rows: dict[str, int], columns: dict[str, int]) -> list[Output]:
+    return [Output(rows | columns, bool), Output({}, float), Output(rows, bool), Output(columns, bool)]
+
+
+def _band_by_pair(theiler: int, cross: xr.Variable | None) -> xr.Variable:
+    """The Theiler band, which two different sequences do not have."""
+    return xr.Variable((), theiler) if cross is None else (~cross).astype(int) * theiler
+
+
+def _threshold_matrix(
+    matrix: Array, threshold: Array, bands: Array, *, rate: float | None, shift: int, half: bool
+) -> tuple[Any, ...]:
+    """`bands` is the width left out around the main diagonal of each pair of sequences."""
+    known, sides = ~np.isnan(matrix), matrix.ndim // 2
+    limit = float(threshold)
+    if rate is not None:
+        lags = np.abs(np.arange(matrix.shape[-1]) - np.arange(matrix.shape[sides - 1])[:, None] - shift)
+        counted = known & (lags[:, None] >= bands[:, None, :, None] if sides == 2 else lags >= bands)
+        if half:
+            counted = np.triu(counted.reshape(math.prod(matrix.shape[:sides]), -1)).reshape(matrix.shape)
+        values = matrix[counted]
+        limit = quantile(len(values), rate, partial(by_rank, values))
+    known &= not math.isnan(limit)
+    rows, columns = known.any(axis=tuple(range(sides, 2 * sides))), known.any(axis=tuple(range(sides)))
+    if known.sum() != rows.sum() * columns.sum():
+        raise InputError("The distances have NaN outside whole rows and columns. Mark missing windows on both sides.")
+    return matrix <= np.float64(limit), limit, rows, columns
+
+
+def _threshold_distances(matrix: xr.DataArray, rate: Any, threshold: Any, theiler: Any) -> xr.DataArray:
+    across = across_dim(matrix)
+    rows, columns = (
+        {dim: matrix.sizes[dim] for dim in ([f"{across}_{side}"] if across else []) + [f"window_{side}"]}
+        for side in "ij"
+    )
+    core = (*rows, *columns)
+    criterion = as_criterion(rate, threshold, matrix, core)
+    band = overlap_lag(matrix, "_i") if theiler is None else whole(theiler, "theiler (in states)", low=0)
+    cross, shift = is_cross(matrix), main_diagonal(matrix)
+    half = shift == 0 and all(np.array_equal(matrix[i], matrix[j]) for i, j in zip(rows, columns, strict=True))
+    if half and not across:
+        refuse_wide_band(band, rows["window_i"])
+    bands = _band_by_pair(max(band, 1), cross)
+    bands = bands.set_dims({core[0]: rows[core[0]], core[2]: columns[core[2]], **bands.sizes}) if across else bands
+    job = partial(_threshold_matrix, rate=criterion.rate, shift=shift, half=half and not cross.values.all())
+    cells, found, *valid = map_blocks(
+        job, matrix, core, _plot_outputs(rows, columns), extras=[criterion.threshold, bands]
+    )
+    coords = dict(matrix.coords.variables)
+    return build_plot(cells, coords, criterion.reported(found), _band_by_pair(band, coords.get("cross")), valid)
+
+
+def refuse_unused(what: str, remedy: str, **arguments: tuple[Any, Any]) -> None:
+    """Refuse the arguments, each given as (value, default), that would have no effect."""
+    unused = [
+        name for name, (value, default) in arguments.items() if value is not default and not np.all(value == default)
+    ]
+    if unused:
+        raise InputError(f"{listing(unused)} cannot change {what}. {remedy}")
+
+
+@recorded
+def recurrence(
+    data: Data,
+    *,
+    distance: str = "frobenius",
+    rate: float | None = None,
+    threshold: float | xr.DataArray | None = None,
+    theiler: int | None = None,
+    over: Over = None,
+    across: str | None = None,
+    embedding: int = 1,
+    delay: int = 1,
+    normalize: bool | None = None,
+) -> xr.DataArray:
+    """Which states lie within a threshold of each other: a boolean (window_i, window_j) plot.
+
+    It takes networks, features or signals, or the output of `distances`, so that a new threshold costs no new
+    distances. The coordinates `threshold`, `theiler`, `valid_i` and `valid_j` say what counts: a missing
+    window's cells are False, and every measure leaves them out.
+
+    Parameters
+    ----------
+    rate
+        The threshold is this quantile of the distances outside the main diagonal and the Theiler band;
+        0.05 unless `threshold` is given.
+    threshold
+        A fixed threshold instead: a number, or an array with one for each subject, band and so on.
+    theiler
+        Cells closer than this many states to the main diagonal count as missing. The default is 0, or for
+        overlapping windows the smallest lag at which they share no samples.
+    distance, over, across, embedding, delay, normalize
+        As in `distances`. With `across`, one threshold serves all sequences.
+    """
+    array = as_kind(data, "networks", "features", "signals", "distances")
+    if kind_of(array) == "distances":
+        refuse_unused(
+            "distances that are already computed", "Pass that to .dfn.distances() instead.",
+            distance=(distance, "frobenius"), over=(over, None), across=(across, None),
+            embedding=(embedding, 1), delay=(delay, 1), normalize=(normalize, None),
+        )  # fmt: skip
+        return _threshold_distances(array, rate, threshold, theiler)
+    sequence = as_sequence(
+        array, distance, over=over, across=across, embedding=embedding, delay=delay, normalize=normalize
+    )
+    criterion, band = as_criterion(rate, threshold, array, sequence.core), sequence.theiler(theiler)
+    refuse_wide_band(band, sequence.count)
+    rows, columns = _pair_sizes(sequence, "i"), _pair_sizes(sequence, "j")
+    _refuse_large(rows | columns, 1, "The recurrence plot")
+    job = partial(_recur, reader=sequence.reader, rate=criterion.rate, theiler=band, shape=tuple(rows.values()))
+    outputs = _plot_outputs(rows, columns)
+    cells, found, *valid = map_blocks(job, array, sequence.core, outputs, extras=[criterion.threshold])
+    coords = _pair_coords(sequence, sequence)
+    return build_plot(cells, coords, criterion.reported(found), _band_by_pair(band, coords.get("cross")), valid)
+
+
+def _cross_recur(
+    block: Array, other: Array, threshold: Array, *, reader: Reader, rate: float | None
+) -> tuple[Any, ...]:
+    rows, columns = reader.read([block, other])
+    pairs = reader.pairs(np.concatenate([rows, columns]), len(rows))
+    return _plot_of(pairs, rate, threshold, np.zeros(len(rows), int))
+
+
+def _matched(other: xr.DataArray, like: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
+    """`other` with the labels of `like` along `dims`, in their order."""
+    for dim in dims:
+        mine, theirs = labels_of(like, dim), labels_of(other, dim)
+        if differing := set(mine.tolist()) ^ set(theirs.tolist()):
+            raise InputError(f"The two differ along `{dim}` in {listing(sorted(differing))}. Select what they share.")
+        if not np.array_equal(mine, theirs):
+            other = other.sel({dim: mine})
+    return other
+
+
+@recorded
+def cross_recurrence(
+    data: Data,
+    other: Data,
+    *,
+    distance: str = "frobenius",
+    rate: float | None = None,
+    threshold: float | xr.DataArray | None = None,
+    over: Over = None,
+    embedding: int = 1,
+    delay: int = 1,
+    normalize: bool | None = None,
+) -> xr.DataArray:
+    """Which states of this sequence (`window_i`) lie near states of another (`window_j`).
+
+    The two may differ in length, and their nodes are matched by name. The plot has no main diagonal and no
+    Theiler band, so `rate` is a quantile of all its distances. The arguments are those of `recurrence`.
+    """
+    read = partial(as_sequence, distance=distance, over=over, embedding=embedding, delay=delay, normalize=normalize)
+    rows, columns = read(data), read(other)
+    if rows.core != columns.core or not set(columns.items) <= set(rows.items):
+        raise InputError(
+            f"`other` has dimensions {columns.array.dims}, which do not fit {rows.array.dims}. Both must be of "
+            "one kind, and `other` may have no further dimension: select one entry of it, or swap the two."
+        )
+    columns = read(_matched(columns.array, rows.array, [*columns.items, *columns.state]))
+    criterion = as_criterion(rate, threshold, rows.array, rows.core)
+    sizes = _pair_sizes(rows, "i"), _pair_sizes(columns, "j")
+    _refuse_large(sizes[0] | sizes[1], 1, "The cross-recurrence plot")
+    cells, found, *valid = map_blocks(
+        partial(_cross_recur, reader=rows.reader, rate=criterion.rate),
+        rows.array,
+        rows.core,
+        _plot_outputs(*sizes),
+        extras=[columns.array.variable.transpose(..., *columns.core), criterion.threshold],
+    )
+    coords = _pair_coords(rows, columns) | {"cross": xr.Variable((), True)}
+    return build_plot(cells, coords, criterion.reported(found), xr.Variable((), 0), valid)
+
+
+@recorded
+def joint_recurrence(data: Data, other: Data) -> xr.DataArray:
+    """Where two sequences on the same windows both recur.
+
+    Each is a recurrence plot, or a sequence that `recurrence` turns into one with its defaults. A window that
+    either lacks is missing, and the wider Theiler band holds. The coordinates `threshold` and
+    `other_threshold` keep the two thresholds.
+    """
+    arrays = [as_kind(each, "recurrence", "distances", "networks", "features", "signals") for each in (data, other)]
+    first, second = (as_plot(each) if kind_of(each) == "recurrence" else recurrence(each) for each in arrays)
+    for dim in WINDOWS:
+        mine, theirs = labels_of(first, dim), labels_of(second, dim)
+        if len(mine) != len(theirs) or not np.allclose(mine, theirs, rtol=0, atol=1e-6):
+            raise InputError(
+                f"Joint recurrence needs the same windows in both, and these have {len(mine)} from {mine[0]:g} s "
+                f"and {len(theirs)} from {theirs[0]:g} s. Use one window= and step=, or .dfn.cross_recurrence."
+            )
+    second = _matched(second, first, [dim for dim in second.dims if dim in first.dims and dim not in WINDOWS])
+    own = {name: coord for name, coord in first.coords.variables.items() if not str(name).startswith("valid_")}
+    coords = dict(second.coords.variables) | own
+    for name in [name for name in own if name in second.coords and not own[name].dims and name != "threshold"]:
+        if not own[name].equals(second[name].variable):
+            del coords[name]
+    valid = [first[name].variable & second[name].variable for name in ("valid_i", "valid_j")]
+    theiler = np.maximum(first["theiler"].variable, second["theiler"].variable)
+    coords["other_threshold"] = second["threshold"].variable
+    cells = (first.variable & second.variable).transpose(..., *first.dims)
+    return build_plot(cells, coords, first["threshold"].variable, theiler, valid)  # type: ignore[arg-type]

@@ -1,0 +1,188 @@
+"""Reading signals, features or networks as sequences of states."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable
+from collections.abc import Sequence as Many
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.errors import InputError, choose, listing, notify, whole
+from workbench.core.kinds import NODES, Data, as_dims, as_kind, coords_without, kind_of, labels_of
+from workbench.core.presence import survey_networks, usable_nodes
+from workbench.core.timeaxis import first_time, sampling_rate
+from workbench.core.windows import Windows, overlap_lag
+from workbench.kernels import edges
+from workbench.kernels.distances import DISTANCES, Distance
+from workbench.kernels.jit import Array
+from workbench.kernels.pairs import Pairs
+from workbench.kernels.states import embed, standardise
+
+Over = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns blocks of (window, *state) into (state, layer, feature) arrays, inside a task."""
+
+    distance: Distance
+    networks: bool
+    #: What can be missing: the nodes of a network, or the entries of any other state.
+    members: tuple[str, ...]
+    embedding: int
+    delay: int
+    normalize: bool
+
+    def _values(self, block: Array) -> Array:
+        if self.networks:
+            return np.ascontiguousarray(block).reshape(-1, *block.shape[-2:])
+        values = np.asarray(block, float).reshape(len(block), -1)
+        return standardise(np.ascontiguousarray(values.T)).T if self.normalize else values
+
+    def presence(self, block: Array) -> Array:
+        """By (window, member), whether it is there."""
+        if not self.networks:
+            return ~np.isnan(self._values(block))
+        refuse = f"The {self.distance.long_name}" if self.distance.laplacian else None
+        present = survey_networks(self._values(block), refuse_negative=refuse)
+        return np.all(present.reshape(len(block), -1, len(self.members)), axis=1)
+
+    def states(self, block: Array, used: Array) -> Array:
+        values = self._values(block)
+        if self.networks:
+            chosen = values if used.all() else np.ascontiguousarray(values[:, used][:, :, used])
+            packed = edges.pack(chosen)
+            states = packed.reshape(len(block), len(packed) // len(block), packed.shape[1])
+        else:
+            states = values[:, None, used]
+        return embed(states, self.embedding, self.delay)
+
+    def read(self, blocks: Many[Array]) -> list[Array]:
+        """The states of several sequences, on the members that they share."""
+        presences = [self.presence(block) for block in blocks]
+        used = usable_nodes(presences, self.members)
+        result = [self.states(block, used) for block in blocks]
+        if self.networks:
+            for states, present in zip(result, presences, strict=True):
+                self._note_lost_edges(states, np.all(present[:, used], axis=1), used)
+        return result
+
+    def _note_lost_edges(self, states: Array, complete: Array, used: Array) -> None:
+        if self.embedding == 1 and (lost := np.any(np.isnan(states), axis=1)[complete].any(axis=0)).any():
+            names = np.asarray(self.members)[used]
+            pairs = (f"{names[i]} - {names[j]}" for i, j in np.transpose(np.triu_indices(len(names), 1))[lost])
+            notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")
+
+    def pairs(self, states: Array, split: int | None = None) -> Pairs:
+        result = Pairs.of(self.distance, states, split)
+        if split is None and states.size:
+            undefined = int((~np.isnan(states).any(axis=(1, 2)) & ~result.valid_rows).sum())
+            if undefined:
+                why = "have an isolated node or no single Fiedler vector" if self.distance.laplacian else "are constant"
+                notify(f"{undefined} states count as missing: they {why}, so have no {self.distance.long_name}.")
+        return result
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """A labelled array, and how to read states along it."""
+
+    array: xr.DataArray
+    along: str
+    state: tuple[str, ...]
+    across: str | None
+    reader: Reader
+
+    @property
+    def core(self) -> tuple[str, ...]:
+        return (*([self.across] if self.across else []), self.along, *self.state)
+
+    @property
+    def items(self) -> dict[Hashable, int]:
+        return {dim: size for dim, size in self.array.sizes.items() if dim not in self.core}
+
+    @property
+    def span(self) -> int:
+        """How many further entries a state reaches over."""
+        return (self.reader.embedding - 1) * self.reader.delay
+
+    @property
+    def count(self) -> int:
+        return self.array.sizes[self.along] - self.span
+
+    def coords(self) -> dict[Hashable, xr.Variable]:
+        """The coordinates of the states. A sample of a signal is a window of its own."""
+        if self.along == "window":
+            return coords_without(self.array.isel(window=slice(self.count)), *self.state)
+        samples = Windows(range(self.count), range(1, self.count + 1))
+        own = samples.coords(first_time(self.array), sampling_rate(self.array))
+        return coords_without(self.array, "time", *self.state) | own
+
+    def theiler(self, given: Any) -> int:
+        if given is not None:
+            return whole(given, "theiler (in states)", low=0)
+        return overlap_lag(self.array) if self.along == "window" else 0
+
+
+def _state_dims(array: xr.DataArray, along: str, over: Over) -> tuple[str, ...]:
+    if kind_of(array) == "networks":
+        names = [] if over is None else [over] if isinstance(over, str) else list(over)
+        state = (*as_dims(array, [name for name in names if name not in ("node", *NODES)], "over"), *NODES)
+    elif over is not None:
+        state = as_dims(array, over, "over")
+    else:
+        state = ("node",) if along == "window" and "node" in array.dims else ()
+    if along in state or len(set(state)) < len(state):
+        raise InputError(f"over= names the dimensions of one state, each once and without {along!r}; not {over!r}.")
+    return state
+
+
+def _distance_for(name: Any, networks: bool, size: int, layers: int) -> Distance:
+    distance = choose(DISTANCES, name, "distance")
+    if distance.needs_networks and not networks:
+        general = [each for each, row in DISTANCES.items() if not row.needs_networks]
+        raise InputError(f"The distance {name!r} compares networks. For these states choose from {listing(general)}.")
+    if distance.laplacian and layers > 1:
+        raise InputError(f"The distance {name!r} takes one network a state. Leave out over= and embedding=.")
+    if not distance.scales and size < 2:
+        raise InputError(
+            f"The distance {name!r} needs states of several values, and these have one. "
+            "Pass over='node' or embedding=, or distance='euclidean'."
+        )
+    return replace(distance, finish=np.sqrt) if name == "frobenius" and not networks else distance
+
+
+def as_sequence(
+    data: Data,
+    distance: str,
+    *,
+    over: Over = None,
+    across: str | None = None,
+    embedding: int = 1,
+    delay: int = 1,
+    normalize: bool | None = None,
+) -> Sequence:
+    """Check the arguments that say what a state is."""
+    array = as_kind(data, "networks", "features", "signals")
+    networks, along = kind_of(array) == "networks", "time" if kind_of(array) == "signals" else "window"
+    state = _state_dims(array, along, over)
+    if across is not None and (not isinstance(across, str) or as_dims(array, across, "across")[0] in (along, *state)):
+        raise InputError(f"across= names one dimension outside the states, such as 'epoch'; not {across!r}.")
+    if normalize and networks:
+        raise InputError("normalize= z-scores signals or features, not networks. Leave it out.")
+    embedding, delay = whole(embedding, "embedding"), whole(delay, "delay (in states)")
+    if (embedding - 1) * delay + 2 > array.sizes[along]:
+        raise InputError(
+            f"{array.sizes[along]} entries along `{along}` give fewer than two states with embedding={embedding} "
+            f"and delay={delay}. Use longer data or shorter windows, or lower these two."
+        )
+    size = embedding * math.prod(array.sizes[dim] for dim in state)
+    layers = size // array.sizes["node_i"] ** 2 if networks else embedding
+    labels = [labels_of(array, dim) for dim in (NODES[:1] if networks else state)]
+    members = tuple(", ".join(map(str, each)) for each in itertools.product(*labels))
+    scaled = along == "time" if normalize is None else bool(normalize)
+    reader = Reader(_distance_for(distance, networks, size, layers), networks, members, embedding, delay, scaled)
+    return Sequence(array, along, state, across, reader)
