@@ -1,0 +1,1 @@
+"""Figures for the manual: speed and memory beside peers, and error rates. Run `python -m benchmarks --help`."""
