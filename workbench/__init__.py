@@ -15,4 +15,15 @@ from workbench.signals.epochs import stack
 
 __version__ = "0.1.0"
 
-__all__ = ["BANDS", "Accessor", "DataWarning", "InputError", "from_array", "from_features", "seizures", "stack"]
+__all__ = [
+    "BANDS",
+    "Accessor",
+    "DataWarning",
+    "InputError",
+    "from_array",
+    "from_features",
+    "seizures",
+    "simulate",
+    "stack",
+    "stats",
+]
