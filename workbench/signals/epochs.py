@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify, number
-from workbench.core.events import as_events
+from workbench.core.events import as_events, seizures
 from workbench.core.history import recorded, variable
-from workbench.core.kinds import Data, as_kind, coords_without, labelled, labels_of, precision_of
+from workbench.core.kinds import NODES, Data, as_kind, coords_without, labelled, labels_of, precision_of
 from workbench.core.timeaxis import first_time, sampling_rate, time_axis
 from workbench.core.windows import window_centres, window_coords, window_edges, window_rate
 
@@ -24,11 +24,11 @@ def _axis_of(array: xr.DataArray) -> tuple[str, float, float]:
     return "window", window_rate(array), float(window_centres(array)[0])
 
 
-def _padded(array: xr.DataArray, along: str, start: int, stop: int, size: int) -> xr.Variable:
-    """`size` entries that begin with `[start, stop)` of the array, and are NaN wherever it has none."""
-    low, high = np.clip([start, stop], 0, array.sizes[along]).tolist()
+def _padded(array: xr.DataArray, along: str, start: int, stop: int, origin: int, size: int) -> xr.Variable:
+    """`size` entries from `origin` on: NaN, but for whatever the array has of `[start, stop)`."""
+    low, high = np.clip([start, max(start, stop)], 0, array.sizes[along]).tolist()
     part = array.variable.isel({along: slice(low, high)}).astype(precision_of(array), copy=False)
-    before = min(max(-start, 0), size)
+    before = min(max(low - origin, 0), size)
     after = size - before - (high - low)
     return part.pad({along: (before, after)}, constant_values=np.nan) if before or after else part
 
@@ -53,13 +53,28 @@ def column_values(column: pd.Series) -> np.ndarray:
     return np.array(["" if pd.isna(value) else str(value) for value in column], dtype=str)
 
 
+def _territories(events: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """From when to when each event is the nearest."""
+    order = np.argsort(events["onset"].to_numpy(), kind="stable")
+    onsets, durations = events[["onset", "duration"]].to_numpy()[order].T
+    halfway = np.minimum(((onsets + durations)[:-1] + onsets[1:]) / 2, onsets[1:])
+    borders, place = np.concatenate([[-np.inf], halfway, [np.inf]]), np.argsort(order)
+    return borders[place], borders[place + 1]
+
+
 @recorded
-def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float = 0) -> xr.DataArray:
+def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float = 0, exclusive: bool = False) -> xr.DataArray:
     """Cut one epoch for each event, from `before` seconds ahead of its onset to `after` past its end.
 
     Time 0 is the onset, to the nearest sample. Shorter epochs, and whatever lies outside the recording, are
     padded with NaN. The events' columns become coordinates along the new dimension `epoch`. Features and
     networks are cut by their windows' centres.
+
+    Parameters
+    ----------
+    exclusive
+        Give the time between two events to the nearer one alone, and pad the other. Epochs then share no data,
+        which comparing them needs.
     """
     data = as_kind(data, "signals", "features", "networks")
     before, after = (number(v, f"{n} (in seconds)", closed=True) for n, v in [("before", before), ("after", after)])
@@ -79,7 +94,13 @@ def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float 
     table, starts, lengths = table[inside], starts[inside], lengths[inside]
     if lengths.max() < 2:
         raise InputError("The events have no duration, so the epochs would be empty. Pass before= or after=.")
-    parts = [_padded(data, along, at, at + n, lengths.max()) for at, n in zip(starts, lengths, strict=True)]
+    firsts, stops = starts, starts + lengths
+    if exclusive:
+        earliest, latest = (np.round((each - origin) * rate) for each in _territories(table))
+        firsts, stops = np.maximum(firsts, earliest).astype(int), np.minimum(stops, latest).astype(int)
+    parts = [
+        _padded(data, along, first, stop, at, lengths.max()) for first, stop, at in zip(firsts, stops, starts, strict=True)
+    ]
     coords: dict[Hashable, Any] = {"epoch": table.index.to_numpy()}
     taken = _RESERVED | set(data.coords) | set(data.dims)
     coords |= {str(name): ("epoch", column_values(table[name])) for name in table if name not in taken}
@@ -140,7 +161,7 @@ def stack(arrays: Sequence[Data] | Mapping[Any, Data], dim: str = "epoch") -> xr
     firsts = [round((_axis_of(each)[2] - origin) * rate) for each in members]
     size = max(at + each.sizes[along] for at, each in zip(firsts, members, strict=True)) - min(firsts)
     parts = [
-        _padded(each.transpose(*like.dims), along, min(firsts) - at, each.sizes[along], size)
+        _padded(each.transpose(*like.dims), along, 0, each.sizes[along], min(firsts) - at, size)
         for at, each in zip(firsts, members, strict=True)
     ]
     result = _stacked(parts, dim, like, min(firsts), origin)
@@ -150,3 +171,42 @@ def stack(arrays: Sequence[Data] | Mapping[Any, Data], dim: str = "epoch") -> xr
         elif name in ("onset", "duration") or not all(coord.equals(each[name].variable) for each in members):
             result.coords[name] = xr.Variable.concat([each[name].variable for each in members], dim)
     return result.assign_coords({dim: list(named)})
+
+
+@recorded
+def seizure_epochs(
+    data: Data,
+    events: pd.DataFrame | None,
+    *,
+    label: str | Sequence[str] | None = None,
+    before: float = 0,
+    after: float = 0,
+) -> xr.DataArray:
+    """One epoch for each seizure, whether the data come as one recording or already cut.
+
+    The seizures are those that `wb.seizures(events, label)` finds. Epochs share no data, and are numbered from 1.
+    Data that have the dimension `epoch` and the coordinate `duration` are trimmed to `before` and `after`.
+    """
+    data = as_kind(data, "signals", "features", "networks")
+    along = "time" if "time" in data.dims else "window"
+    if extra := [dim for dim in data.dims if dim not in (along, "epoch", "node", *NODES) and data.sizes[dim] > 1]:
+        raise InputError(f"This takes one patient's recording, and the data vary along {listing(extra)}. Select one.")
+    data = data.squeeze([dim for dim in data.dims if dim not in (along, "epoch", "node", *NODES)])
+    if "epoch" in data.dims and "duration" in data.coords:
+        data = data.assign_coords({} if "onset" in data.coords else {"onset": data["duration"] * np.nan})
+        data = data.sel({along: slice(-before, float(data["duration"].max()) + after)})
+        data = data.where(data[along] < data["duration"] + after).transpose(*data.dims)
+    elif events is None or as_events(events).empty:
+        raise InputError(
+            "No seizure is marked in the data. Give a table with the columns onset and duration in seconds: "
+            "for a study, with -p events FILE."
+        )
+    else:
+        table = seizures(events, label)
+        if not table["duration"].all():
+            raise InputError(
+                f"The seizure at {table['onset'][table['duration'] == 0].iloc[0]:g} s has no duration. Give a table "
+                "with each seizure's onset and its duration or offset: for a study, with -p events FILE."
+            )
+        data = epochs(data, table, before=before, after=after, exclusive=True)
+    return data.assign_coords(epoch=np.arange(1, data.sizes["epoch"] + 1))

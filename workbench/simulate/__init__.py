@@ -1,3 +1,10 @@
 """Seeded generators whose truth is known."""
 
-__all__: list[str] = []
+from workbench.simulate.base import Simulation
+from workbench.simulate.networks import peri_ictal, subnetworks
+
+__all__ = [
+    "Simulation",
+    "peri_ictal",
+    "subnetworks",
+]
