@@ -42,6 +42,11 @@ def as_events(events: Any) -> pd.DataFrame:
     return table.assign(label=table["label"].fillna(UNLABELLED).astype(str))
 
 
+def no_events() -> pd.DataFrame:
+    """A table of events without rows."""
+    return as_events(pd.DataFrame({"onset": []}))
+
+
 def names_seizure(label: str) -> bool:
     """Whether a label says that its event is a seizure."""
     return bool(_SEIZURE.search(label)) and not _NOT_ONE.search(label)

@@ -1,0 +1,227 @@
+"""Saving results as netCDF or zarr, and loading them."""
+
+import json
+import os
+import re
+from collections.abc import Hashable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.core.errors import InputError
+from workbench.core.timeaxis import grid_of, time_axis
+from workbench.io.atomic import replacing, set_aside
+
+#: Raised whenever an older workbench would misread what a newer one writes.
+FORMAT_VERSION = 1
+SUFFIXES = (".nc", ".zarr")
+
+_VERSION, _LAYOUT, _AS_JSON = "workbench_format", "workbench_layout", "workbench_json"
+_UNNAMED = "__xarray_dataarray_variable__"
+_CHUNK_BYTES = 32 * 2**20
+_LAZY_ABOVE = 128 * 2**20
+
+
+def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes that netCDF takes: whatever is not text or a number is written as JSON."""
+    plain = {str(key): value.item() if isinstance(value, np.generic) else value for key, value in attrs.items()}
+    odd = [key for key, value in plain.items() if isinstance(value, bool) or not isinstance(value, str | int | float)]
+    for key in odd:
+        plain[key] = json.dumps(plain[key], default=lambda each: getattr(each, "tolist", each.__str__)())
+    return plain | ({_AS_JSON: json.dumps(odd)} if odd else {})
+
+
+def _restored(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    odd = json.loads(attrs.get(_AS_JSON, "[]"))
+    own = {key: value for key, value in attrs.items() if key not in (_VERSION, _LAYOUT, _AS_JSON)}
+    return {key: json.loads(value) if key in odd else value for key, value in own.items()}
+
+
+def _times(grid: tuple[range, float, float], positions: np.ndarray) -> np.ndarray:
+    samples, sfreq, origin = grid
+    return origin + (samples.start + positions * samples.step) / sfreq
+
+
+def _encoded_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    if not isinstance(name, str) or "/" in name or not name:
+        raise InputError(f"A saved variable or coordinate cannot be called {name!r}. Rename it, without a slash.")
+    data = variable.data
+    if variable.dtype.kind in "OT":
+        items = variable.to_numpy().ravel()
+        if not all(isinstance(item, str) or pd.isna(item) is True for item in items):
+            raise InputError(f"{name!r} holds Python objects, which cannot be saved. Convert it with .astype(...).")
+        data = np.array([item if isinstance(item, str) else "" for item in items], str).reshape(variable.shape)
+    elif isinstance(data, da.Array) and any(set(c[:-1]) - {c[0]} or c[-1] > c[0] for c in data.chunks):
+        data = data.rechunk(data.chunksize)  # zarr takes even chunks only
+    return xr.Variable(variable.dims, data, _storable(variable.attrs))
+
+
+def _encoded(result: Any) -> xr.Dataset:
+    """A Dataset that either format takes, with a note of how to undo this."""
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        raise InputError(f"Only a DataArray, a Dataset or a dict of them can be saved, not a {type(result).__name__}.")
+    if any(isinstance(index, xr.indexes.PandasMultiIndex) for index in result.xindexes.values()):
+        raise InputError("A MultiIndex cannot be saved. Call .unstack() or .reset_index(...) first.")
+    layout: dict[str, Any] = {"coords": [str(name) for name in result.coords]}
+    if isinstance(result, xr.DataArray):
+        own = None if result.name is None else str(result.name)
+        layout |= {"array": own if own and own not in result.coords else _UNNAMED, "name": own}
+        result = result.to_dataset(name=layout["array"])
+    layout["variables"] = [str(name) for name in result.data_vars]
+    variables = dict(result.variables)
+    if (grid := grid_of(result)) is not None:
+        layout["time"] = [grid[0].start, grid[0].stop, grid[0].step, float(grid[1]), float(grid[2])]
+        times = da.arange(len(grid[0]), chunks=2**20).map_blocks(partial(_times, grid), dtype=float)
+        variables["time"] = xr.Variable("time", times, variables["time"].attrs)
+    variables = {name: _encoded_variable(name, variable) for name, variable in variables.items()}
+    # netCDF lists coordinates with spaces between them, so one with a space in its name goes as a variable.
+    coords = {name: variables.pop(name) for name in result.coords if name in result.dims or " " not in str(name)}
+    attrs = _storable(result.attrs) | {_VERSION: FORMAT_VERSION, _LAYOUT: json.dumps(layout)}
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+
+
+def _groups(result: Any, at: str = "") -> dict[str, xr.Dataset]:
+    """The Dataset of each group, parents first."""
+    if not isinstance(result, Mapping) or isinstance(result, xr.Dataset):
+        return {at: _encoded(result)}
+    keys = [key.item() if isinstance(key, np.generic) else key for key in result]
+    if not all(isinstance(key, str | int | float) for key in keys):
+        raise InputError("The keys of a saved dict must be names or numbers. Turn them into text first.")
+    names = [re.sub(r"[^\w -]", "_", str(key)).strip() or "_" for key in keys]
+    if len({name.casefold() for name in names}) < len(names):
+        names = [f"{place}_{name}" for place, name in enumerate(names)]
+    layout = json.dumps({"groups": list(zip(keys, names, strict=True))})
+    groups = {at: xr.Dataset(attrs={_VERSION: FORMAT_VERSION, _LAYOUT: layout})}
+    for name, member in zip(names, result.values(), strict=True):
+        groups |= _groups(member, f"{at}/{name}")
+    return groups
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(
+            f"A saved result's name ends in .nc (netCDF) or .zarr, and {str(path)[:200]!r} does not. "
+            "Recordings are opened with wb.open_recording."
+        )
+    return Path(path).expanduser().absolute()
+
+
+def _is_store(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (".zgroup", "zarr.json"))
+
+
+def save(result: xr.DataArray | xr.Dataset | Mapping[Any, Any], path: str | os.PathLike[str]) -> None:
+    """Write a result as netCDF (`.nc`) or zarr (`.zarr`), which `load` and plain xarray read.
+
+    A lazy result is computed chunk by chunk. What was at `path` stays until the new result is whole,
+    also if the process is killed or the disk fills up.
+
+    Parameters
+    ----------
+    result
+        A DataArray, a Dataset, or a dict of them, whose members become groups.
+    """
+    target, groups = _as_path(path), _groups(result)
+    zarr = target.suffix.lower() == ".zarr"
+    if target.is_dir() and not (zarr and (_is_store(target) or not any(target.iterdir()))):
+        raise InputError(f"{str(path)!r} is a folder that holds no saved result, so it stays. Choose another name.")
+    if zarr and target.is_file():
+        raise InputError(f"{str(path)!r} is a file, and zarr needs a folder. Choose another name.")
+    with replacing(target) as draft:
+        for group, dataset in groups.items():
+            mode: Any = "a" if group else "w"
+            if zarr:  # version 3 has no settled form for text
+                dataset.to_zarr(draft, group=group or None, mode=mode, zarr_format=2, consolidated=True)
+            else:
+                dataset.to_netcdf(draft, group=group or None, mode=mode, engine="h5netcdf")
+
+
+def _open(path: Path, group: str) -> xr.Dataset:
+    options: dict[str, Any] = {"group": group} if group else {}
+    if path.is_dir():
+        options |= {"engine": "zarr", "consolidated": False}
+    else:
+        with path.open("rb") as file:
+            options["engine"] = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
+    spans = xr.coders.CFTimedeltaCoder(decode_via_units=False)
+    return xr.open_dataset(path, decode_times=False, decode_timedelta=spans, create_default_indexes=False, **options)
+
+
+def _decoded_variable(name: Hashable, variable: xr.Variable, lazy: bool) -> xr.Variable:
+    if "calendar" in variable.attrs:  # other units, such as "h since onset", are no dates
+        variable = xr.coders.CFDatetimeCoder().decode(variable.to_base_variable(), name)
+    if lazy and variable.size and variable.ndim and variable.dtype.kind in "fiubc" and variable.dims != (name,):
+        whole = [-1 if str(dim).startswith("node") else "auto" for dim in variable.dims]
+        stored = variable.encoding.get("chunks")
+        chunks = da.core.normalize_chunks(tuple(whole), variable.shape, _CHUNK_BYTES, variable.dtype, stored)
+        data = variable.chunk(dict(zip(variable.dims, chunks, strict=True))).data
+    else:
+        data = variable.values
+        if data.dtype.kind in "OT":
+            data = np.array(data.tolist(), str).reshape(data.shape)
+    return xr.Variable(variable.dims, data, _restored(variable.attrs))
+
+
+def _saved_axis(stored: xr.Dataset, layout: dict[str, Any]) -> xr.Coordinates | None:
+    """The cheap time axis, unless another program has changed the times since."""
+    if "time" not in layout or not stored.sizes.get("time"):
+        return None
+    grid = range(*layout["time"][:3]), layout["time"][3], layout["time"][4]
+    ends = np.array([0, stored.sizes["time"] - 1])
+    same = len(grid[0]) == stored.sizes["time"] and np.array_equal(stored.variables["time"][ends], _times(grid, ends))
+    return time_axis(*grid) if same else None
+
+
+def _read(path: Path, group: str, lazy: bool | None) -> Any:
+    with _open(path, group) as stored:
+        if (version := stored.attrs.get(_VERSION, 0)) > FORMAT_VERSION:
+            raise InputError(
+                f"{path.name!r} is in format {version}, and this workbench reads formats up to {FORMAT_VERSION}. "
+                "Upgrade dfn-workbench to load it."
+            )
+        layout = json.loads(stored.attrs.get(_LAYOUT, "{}"))
+        if "groups" in layout:
+            return {key: _read(path, f"{group}/{name}", lazy) for key, name in layout["groups"]}
+        axis = _saved_axis(stored, layout)
+        coords = [name for name in [*layout.get("coords", []), *stored.coords] if name in stored.variables]
+        names = [name for name in [*layout.get("variables", []), *coords, *stored] if name in stored.variables]
+        variables = {}
+        for name in dict.fromkeys(names):
+            if axis is None or name != "time":
+                each = stored.variables[name]
+                wanted = each.nbytes > _LAZY_ABOVE or (bool(lazy) and name not in coords)
+                variables[name] = _decoded_variable(name, each, wanted and lazy is not False)
+        dataset = xr.Dataset(variables, attrs=_restored(stored.attrs))
+    dataset = dataset.set_coords([name for name in coords if name in variables])
+    dataset = dataset if axis is None else dataset.assign_coords(axis)
+    if list(dataset.data_vars) != [layout.get("array")]:
+        return dataset
+    array = dataset[layout["array"]]
+    array.name = layout["name"]
+    return array
+
+
+def load(path: str | os.PathLike[str], *, lazy: bool | None = None) -> Any:
+    """Read what `save` wrote: a DataArray, a Dataset or a dict of them. Other netCDF files give a Dataset.
+
+    Parameters
+    ----------
+    lazy
+        Whether values stay on disk until they are needed. By default those of more than 128 MB do.
+    """
+    source = _as_path(path)
+    if not source.exists() and set_aside(source).exists():
+        source = set_aside(source)
+    if not source.exists():
+        raise InputError(f"There is no saved result at {str(path)!r}. Check the path.")
+    try:
+        return _read(source, "", lazy)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{str(path)!r} cannot be read as a saved result ({error}). Save it again.") from error
