@@ -130,3 +130,14 @@ def test_iaaft_keeps_the_values_and_nearly_the_correlations():
     lagged = [np.corrcoef(x[:, 3:], x[:, :-3]) for x in (copy, signals.values)]
     assert_allclose(*lagged, atol=0.06)
     assert abs(plain.pearson(copy[0], signals[0])) < 0.2
+
+
+def test_node_labels_are_checked():
+    assert noise().dfn.label_nodes("site", {"focus": ["n1"], "near": None}).site.values.tolist() == [
+        "rest",
+        "focus",
+        "rest",
+        "rest",
+    ]
+    with pytest.raises(wb.InputError, match="Did you mean 'n1'"):
+        noise().dfn.label_nodes("site", {"focus": ["N1"]})

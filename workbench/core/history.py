@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from pathlib import PurePath
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,22 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, PurePath) else type(value).__name__
 
 
+def _holds_arrays(value: Any) -> bool:
+    members = list(value.values()) if isinstance(value, dict) else [value]
+    return bool(members) and all(isinstance(each, xr.DataArray | xr.Dataset) for each in members)
+
+
+def _stamped(result: Any, source: Any, call: dict[str, Any]) -> Any:
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        return result
+    result = result.copy(deep=False)
+    result.attrs = result.attrs | {"history": json.dumps([*history_of(source), call], ensure_ascii=False)}
+    if isinstance(result, xr.Dataset):  # so that a variable taken out of it keeps its past
+        for name in result.data_vars:
+            result.variables[name].attrs["history"] = result.attrs["history"]
+    return result
+
+
 def recorded(function: Callable[P, R]) -> Callable[P, R]:
     """Append the call, with its defaults filled in, to the history of the function's first argument."""
     signature = inspect.signature(function)
@@ -57,21 +73,16 @@ def recorded(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         result: Any = function(*args, **kwargs)
-        if not isinstance(result, xr.DataArray | xr.Dataset):
-            return result
         bound = signature.bind(*args, **kwargs)
         bound.apply_defaults()
         arguments = dict(bound.arguments)
         first = next(iter(arguments), "")
-        labelled = isinstance(arguments.get(first), xr.DataArray | xr.Dataset)
-        earlier = history_of(arguments.pop(first)) if labelled else []
+        source = arguments.pop(first) if _holds_arrays(arguments.get(first)) else None
         call = {"call": function.__name__, "arguments": _plain(arguments)}
-        result = result.copy(deep=False)
-        result.attrs = result.attrs | {"history": json.dumps([*earlier, call], ensure_ascii=False)}
-        if isinstance(result, xr.Dataset):  # so that a variable taken out of it keeps its past
-            for name in result.data_vars:
-                result.variables[name].attrs["history"] = result.attrs["history"]
-        return result
+        if isinstance(result, dict):  # one result for each patient
+            sources = source if isinstance(source, dict) else dict.fromkeys(result, source)
+            return cast(R, {key: _stamped(each, sources.get(key), call) for key, each in result.items()})
+        return _stamped(result, next(iter(source.values())) if isinstance(source, dict) else source, call)
 
     return wrapper
 

@@ -63,7 +63,9 @@ def _territories(events: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 @recorded
-def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float = 0, exclusive: bool = False) -> xr.DataArray:
+def epochs(
+    data: Data, events: pd.DataFrame, *, before: float = 0, after: float = 0, exclusive: bool = False
+) -> xr.DataArray:
     """Cut one epoch for each event, from `before` seconds ahead of its onset to `after` past its end.
 
     Time 0 is the onset, to the nearest sample. Shorter epochs, and whatever lies outside the recording, are
@@ -99,7 +101,8 @@ def epochs(data: Data, events: pd.DataFrame, *, before: float = 0, after: float 
         earliest, latest = (np.round((each - origin) * rate) for each in _territories(table))
         firsts, stops = np.maximum(firsts, earliest).astype(int), np.minimum(stops, latest).astype(int)
     parts = [
-        _padded(data, along, first, stop, at, lengths.max()) for first, stop, at in zip(firsts, stops, starts, strict=True)
+        _padded(data, along, first, stop, at, lengths.max())
+        for first, stop, at in zip(firsts, stops, starts, strict=True)
     ]
     coords: dict[Hashable, Any] = {"epoch": table.index.to_numpy()}
     taken = _RESERVED | set(data.coords) | set(data.dims)

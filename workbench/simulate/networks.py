@@ -39,7 +39,7 @@ def peri_ictal(
     sfreq: float = 100,
     spacing: float = 480,
     lead: float = 20,
-    strength: float = 1.5,
+    strength: float = 3.0,
     seed: int | None = None,
 ) -> Simulation:
     """One recording whose seizures all pass through the same four networks, each at its own speed.
@@ -61,7 +61,11 @@ def peri_ictal(
     patterns = rng.standard_normal((nodes, _STAGES))
     sources = rhythms(rng, _STAGES, size, sfreq, (3, 12))
     events = pd.DataFrame(
-        {"onset": spacing * (np.arange(count) + 0.625), "duration": rng.integers(50, 71, count) * 1.0, "label": "seizure"}
+        {
+            "onset": spacing * (np.arange(count) + 0.625),
+            "duration": rng.integers(50, 71, count) * 1.0,
+            "label": "seizure",
+        }
     )
     for onset, duration in zip(events["onset"], events["duration"], strict=True):
         during = (times >= onset - lead) & (times < onset + duration)

@@ -1,6 +1,7 @@
 """Recurrence around seizures: which blocks differ from chance, and how early ictal networks appear."""
 
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def _shifted_densities(
         moved = phase[known][(np.arange(count) + moves[:, None]) % max(count, 1)]
         members.append((moved == np.arange(3)[:, None, None]).astype(np.float32))
     totals = np.zeros((2, 2, 3, 3, shifts + 1))
-    for i, j in zip(*np.triu_indices(len(valid)), strict=True):
+    for i, j in combinations_with_replacement(range(len(valid)), 2):
         present = _present(valid, theiler, i, j)
         for total, matrix in zip(totals, (cells[i, :, j] & present, present), strict=True):
             rows = members[i] @ matrix[valid[i]][:, valid[j]].astype(np.float32)
@@ -106,7 +107,9 @@ def block_test(
     return xr.Dataset(
         {
             "density": described(density, "density", "recurrence density"),
-            "expected": described(null.sum("_draw", min_count=1) / null.count("_draw"), "expected", "density by chance"),
+            "expected": described(
+                null.sum("_draw", min_count=1) / null.count("_draw"), "expected", "density by chance"
+            ),
             "p": described(p, "p", "two-sided p"),
             "q": q.copy(data=np.fmin(q.values, q.values.swapaxes(-1, -2))),
         }

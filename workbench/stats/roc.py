@@ -1,0 +1,43 @@
+"""Receiver operating characteristic curves."""
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.blocks import Output, map_blocks
+from workbench.core.errors import InputError
+from workbench.core.history import described, recorded, variable
+from workbench.core.kinds import coords_without, labelled
+from workbench.kernels.jit import Array
+
+_RATES = np.linspace(0, 1, 201)
+
+
+def _curve(scores: Array, positive: Array) -> Array:
+    groups = [np.sort(scores[chosen & ~np.isnan(scores)]) for chosen in (~positive, positive)]
+    if not all(map(len, groups)):
+        return np.full(len(_RATES), np.nan)
+    thresholds = np.append(np.inf, np.unique(np.concatenate(groups))[::-1])
+    false, true = (1 - np.searchsorted(each, thresholds) / len(each) for each in groups)
+    return np.interp(_RATES + 1e-12, false, true)  # just past each rate, to take the top of a vertical step
+
+
+@recorded
+def roc_curve(scores: xr.DataArray, positive: xr.DataArray) -> xr.DataArray:
+    """The sensitivity at 201 even values of `false_positive_rate`, where high scores mean positive.
+
+    `positive` is boolean along one dimension of `scores`; the others broadcast. NaN scores are left out.
+    """
+    if (
+        not isinstance(positive, xr.DataArray)
+        or positive.dtype != bool
+        or positive.dims not in [(d,) for d in scores.dims]
+    ):
+        raise InputError(
+            "positive must be boolean along one of the scores' dimensions, as scores.group == 'patient' is."
+        )
+    scores, positive = xr.align(scores, positive)
+    output = Output({"false_positive_rate": len(_RATES)}, float)
+    (values,) = map_blocks(_curve, scores, positive.dims, [output], extras=[positive.variable])
+    rates = variable("false_positive_rate", _RATES, "false positive rate")
+    curve = labelled(values, coords_without(scores, *positive.dims) | {"false_positive_rate": rates})
+    return described(curve, "sensitivity", "sensitivity")
