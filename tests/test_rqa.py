@@ -113,7 +113,7 @@ SHAPES = {
 
 @settings(max_examples=60)
 @given(
-    st.sampled_from([2, 3, 61, 62, 63, 124, 125, 300]),
+    st.sampled_from([2, 3, 61, 62, 63, 124, 125, 247, 248, 249, 500]),
     st.integers(0, 999),
     st.sampled_from(list(SHAPES)),
     st.sampled_from([{"threshold": 0}, {"threshold": 0.3}, {"threshold": 1}, {"threshold": 99}, {"rate": 0.1}]),

@@ -37,7 +37,7 @@ jit_inline = _compiler(inline="always")
 
 
 @jit_inline
-def span(start: int, stop: int) -> range:
+def span(start: Any, stop: Any) -> range:
     """A range of unsigned indices: numba then leaves out the test for negative ones, and vectorises."""
     return range(np.uint64(start), np.uint64(stop))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from workbench.kernels import bits
+from workbench.kernels import bits, lowdim
 from workbench.kernels.distances import Distance
 from workbench.kernels.jit import Array, jit
 
@@ -163,8 +163,11 @@ class Pairs:
             slack *= 3
 
     def _mark(self, plot: Array, limit: float, top: int, into: int, first: int) -> None:
+        if self.dense is None and (rule := lowdim.rule_for(self.distance, self.rows)) is not None:
+            return lowdim.mark_near(rule, self.rows[top : top + _TILE], self.columns, first, limit, plot[into:])
         for left in range(first, self.shape[1], _TILE):
             bits.mark_within(self._raw(top, left), limit, plot, into, left // 64)
+        return None
 
     def strips(self, limit: float) -> Iterator[Array]:
         """The plot `raw <= limit` as strips of bit rows, from the top. Missing states are not cleared."""

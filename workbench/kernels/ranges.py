@@ -6,8 +6,12 @@ triangles and shortest paths then take time linear in the length, and diagonal l
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from workbench.kernels.bits import ALL, NONE, ONE
 from workbench.kernels.jit import Array, count_bits, jit, jit_inline, span
@@ -15,7 +19,9 @@ from workbench.kernels.pairs import quantile
 
 MEASURES = ("RR", "DET", "LAM", "TT", "MRT", "TRANS", "APL")
 #: Columns of the plot in one word; its two outer bits repeat the neighbouring columns.
-_WIDTH = 62
+_WIDTH, _WORDS = 62, 4
+_TILE = _WIDTH * _WORDS
+_INNER = (ALL >> np.uint64(2)) << ONE
 
 
 @jit_inline
@@ -96,51 +102,62 @@ def _path_length(high: Array) -> float:
     return total / pairs
 
 
-@jit
-def _ranks_by_word(order: Array) -> tuple[Array, Array, Array]:
-    """For each word of columns: its samples' ranks in rising order, their bits, and how many it has."""
-    words = len(order) // _WIDTH + 2
-    ranks, marks = np.empty((words, 64), np.uint32), np.empty((words, 64), np.uint64)
-    filled = np.zeros(words, np.int64)
-    for rank in range(len(order)):
-        word, place = divmod(np.uint64(order[rank]), np.uint64(_WIDTH))
-        ranks[word, filled[word]], marks[word, filled[word]] = rank, ONE << (place + ONE)
-        filled[word] += 1
-        if place == _WIDTH - 1 or (place == 0 and word > 0):
-            other = np.int64(word) + (1 if place else -1)
-            ranks[other, filled[other]], marks[other, filled[other]] = (rank, ONE << np.uint64(0 if place else 63))
-            filled[other] += 1
-    return ranks, marks, filled
+@intrinsic
+def _xor_rows(_context: Any, into: Any, _at: Any, left: Any, _i: Any, right: Any, _j: Any) -> Any:
+    """`into[at] = left[i] ^ right[j]` for rows of four words, in one instruction, which numba would not find."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        row = ir.VectorType(ir.IntType(64), _WORDS).as_pointer()
+        arrays = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 2, 4))
+        target, *sources = (
+            builder.gep(builder.bitcast(a.data, row), [at]) for a, at in zip(arrays, args[1::2], strict=True)
+        )
+        builder.store(builder.xor(*(builder.load(each, align=8) for each in sources)), target, align=8)
+
+    return numba.void(into, numba.uint64, left, numba.uint64, right, numba.uint64), emit
+
+
+def _column_bits() -> Array:
+    """The bits of each column of a tile, from the one before it to the one after it."""
+    places = np.arange(_TILE + 2)[:, None] - _WIDTH * np.arange(_WORDS)
+    return np.where((places >= 0) & (places < 64), ONE << (places % 64).astype(np.uint64), NONE)
+
+
+_COLUMN_BITS = _column_bits()
+#: For each row that crosses a tile's part of the main diagonal, the tile's own columns beyond it.
+_BEYOND = (np.bitwise_or.accumulate(_COLUMN_BITS[::-1])[::-1][2:] & _INNER).ravel()
 
 
 @jit
 def _on_diagonals(order: Array, low: Array, high: Array) -> int:
-    """The points above the main diagonal that have a diagonal neighbour, for 62 columns at a time.
+    """The points above the main diagonal that have a diagonal neighbour, a tile of columns at a time.
 
-    `below[r]` marks the columns of rank below r, so a row of the plot is the XOR of two of its entries.
+    `marks[how_many[r]]` marks the tile's columns of rank below r, so a row of the plot is the XOR of two of
+    those. A tile has under 256 of them, and they stay in the cache.
     """
-    size, total = len(order), 0
-    ranks, marks, filled = _ranks_by_word(order)
-    below, rows = np.empty(size + 17, np.uint64), np.zeros(size + 2, np.uint64)
-    inner = (ALL >> np.uint64(2)) << ONE
-    for word in range((size + _WIDTH - 1) // _WIDTH):
-        start, marked = NONE, NONE
-        for k in range(filled[word]):
-            stop = np.uint64(ranks[word, k]) + ONE
-            while start < stop:  # whole strides, which may overshoot: the next run writes over the excess
-                for step in span(0, 16):
-                    below[start + step] = marked
-                start += np.uint64(16)
-            start, marked = stop, marked | marks[word, k]
-        below[start:] = marked
-        left, last = word * _WIDTH, min((word + 1) * _WIDTH, size)
-        for t in span(0, last):
-            rows[t + ONE] = below[high[t]] ^ below[low[t]]
-        for t in span(0, left):
-            total += count_bits(rows[t + ONE] & inner & ((rows[t] << ONE) | (rows[t + ONE + ONE] >> ONE)))
-        for t in range(left, last - 1):
-            right_of_diagonal = inner & (ALL << np.uint64(t - left + 2))
-            total += count_bits(rows[t + 1] & right_of_diagonal & ((rows[t] << ONE) | (rows[t + 2] >> ONE)))
+    size, total, stride = len(order), 0, np.uint64(_WORDS)
+    how_many, members = np.zeros(size + 1, np.uint8), np.empty(256, np.uint64)
+    marks, rows = np.zeros(_WORDS * 256, np.uint64), np.zeros(_WORDS * (size + 2), np.uint64)
+    ranks = np.empty(size, np.uint64)
+    for rank in span(0, size):
+        ranks[np.uint64(order[rank])] = rank
+    for left in range(0, size, _TILE):
+        found, last = NONE, min(left + _TILE, size)
+        for rank in span(0, size):
+            found += np.uint64(np.uint64(order[rank] - left + 1) < np.uint64(_TILE + 2))
+            how_many[rank + ONE] = found
+        for column in span(max(left - 1, 0), min(last + 1, size)):
+            members[how_many[ranks[column]]] = column + ONE - np.uint64(left)
+        for k in span(0, found):
+            _xor_rows(marks, k + ONE, marks, k, _COLUMN_BITS, members[k])
+        for t in span(0, last):  # `rows` keeps an empty row before the first
+            _xor_rows(rows, t + ONE, marks, how_many[high[t]], marks, how_many[low[t]])
+        for at in span(0, _WORDS * left):
+            total += count_bits(rows[at + stride] & _INNER & ((rows[at] << ONE) | (rows[at + stride + stride] >> ONE)))
+        for k in span(0, _WORDS * (last - 1 - left)):
+            above = k + np.uint64(_WORDS * left)
+            neighbours = (rows[above] << ONE) | (rows[above + stride + stride] >> ONE)
+            total += count_bits(rows[above + stride] & _BEYOND[k] & neighbours)
     return total
 
 

@@ -1,0 +1,90 @@
+"""RQA beside AccRQA and pyunicorn, its scaling with cores, and its memory."""
+
+from collections.abc import Iterator
+
+import dask
+import numpy as np
+
+import workbench as wb
+from benchmarks.measure import Row, duration, isolated, speedup, timed
+
+FIVE = ["DET", "LAM", "MRT", "APL", "TRANS"]
+DIAGONAL, VERTICAL = ["DET", "L", "LMAX", "ENTR"], ["LAM", "TT", "VMAX"]
+LINES = [*DIAGONAL, *VERTICAL, "RR", "VENTR", "MRT", "WMAX", "RTE"]
+
+
+def recording(hours: float, nodes: int) -> wb.simulate.Simulation:
+    return wb.simulate.monitoring(days=hours / 24, nodes=nodes, seizures=0, gaps=0, seed=0).data
+
+
+def accrqa_lines(series: np.ndarray, embedding: int, threshold: float, entropy: bool) -> list[float]:
+    """AccRQA's DET, without the main diagonal that it counts, and its LAM."""
+    import accrqa
+
+    arguments = (series, 1, embedding, 2, threshold, accrqa.accrqaDistance("euclidean"), entropy)
+    options = {"comp_platform": accrqa.accrqaCompPlatform("cpu"), "tidy_data": False}
+    diagonal, vertical = accrqa.DET(*arguments, **options).ravel(), accrqa.LAM(*arguments, **options).ravel()
+    identity = 1 / (diagonal[4] * (len(series) - embedding + 1))
+    return [(diagonal[0] - identity) / (1 - identity), vertical[0]]
+
+
+def five_measures() -> Iterator[Row]:
+    signals = recording(2, 12).compute()
+    ours, profile = timed(lambda: signals.dfn.rqa(FIVE, window=20.48, threshold=0.3))
+    with dask.config.set(num_workers=1):
+        alone, _ = timed(lambda: signals.dfn.rqa(FIVE, window=20.48, threshold=0.3))
+    first = signals.values[0, :4096]
+    theirs, expected = timed(lambda: accrqa_lines((first - first.mean()) / first.std(), 1, 0.3, False), 5)
+    np.testing.assert_allclose(expected, [profile.DET[0, 0], profile.LAM[0, 0]], rtol=1e-6)
+    each, case = ours / profile.DET.size, "DET, LAM, MRT, APL and TRANS, for each window of 4096 samples"
+    yield speedup(case, each, theirs, "AccRQA's DET and LAM alone", 50, "equal to 1e-6")
+    yield Row("the same for 8.8 million windows, scaled", f"{8.8e6 * each / 60:.0f} min", "60 min", 8.8e6 * each < 3600)
+    yield Row("the same on two threads against one", f"**{alone / ours:.2f}x**", "1.7x", alone / ours >= 1.7)
+
+
+def embedded() -> Iterator[Row]:
+    from pyunicorn.timeseries import RecurrencePlot
+
+    series = recording(0.1, 1).values[0, :8000].astype(np.float32).astype(float)
+    signal, options = wb.from_array(series, 200), {"embedding": 3, "threshold": 0.5, "normalize": False}
+    ours, found = timed(lambda: signal.dfn.rqa(DIAGONAL + VERTICAL, **options).to_array().values.ravel(), 7)
+
+    def pyunicorn() -> list[float]:
+        plot = RecurrencePlot(series, dim=3, tau=1, metric="euclidean", threshold=0.5, silence_level=2)
+        diagonal = [plot.determinism(), plot.average_diaglength(), plot.max_diaglength(), plot.diag_entropy()]
+        return [*diagonal, plot.laminarity(), plot.trapping_time(), plot.max_vertlength()]
+
+    case = "diagonal and vertical measures, 8000 samples, embedding 3"
+    theirs, expected = timed(lambda: accrqa_lines(series, 3, 0.5, True))
+    np.testing.assert_allclose(expected, found[[0, 4]], rtol=1e-6)
+    yield speedup(case, ours, theirs, "AccRQA", 5, "DET and LAM equal to 1e-6")
+    theirs, expected = timed(pyunicorn, 2)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    yield speedup(case, ours, theirs, "pyunicorn", 10, "equal to 1e-6")
+
+
+def long_series() -> float:
+    series = np.convolve(np.random.default_rng(0).standard_normal(100_004), np.ones(5), "valid")
+    return wb.from_array(series, 200).dfn.rqa(LINES, embedding=3, rate=0.05).RR.item()
+
+
+def monitoring_profile(hours: float) -> int:
+    return int(recording(hours, 54).dfn.rqa(FIVE, window=20.48, threshold=0.3).compute().DET.count())
+
+
+def memory() -> Iterator[Row]:
+    wb.from_array(np.sin(np.arange(3000)), 1).dfn.rqa(LINES, embedding=3)  # compiling takes memory of its own
+    seconds, peak, rate = isolated(long_series)
+    np.testing.assert_allclose(rate, 0.05, atol=1e-4)
+    case = "line measures of 100,000 points, embedding 3, rate 0.05: peak of the whole process"
+    yield Row(case, f"**{peak / 1e6:.0f} MB**, in {duration(seconds)}", "300 MB", peak < 300e6)
+    (_, short, _), (seconds, long, windows) = (isolated(monitoring_profile, hours) for hours in (2.4, 24))
+    result = f"**{long / 1e6:.0f} MB**, {long / short:.2f}x that of 2.4 h; {windows:,} windows in {duration(seconds)}"
+    case = "the five measures of 24 h, 54 channels, 200 Hz, simulation included"
+    yield Row(case, result, "1 GB, 1.2x", long < 1e9 and long < 1.2 * short)
+
+
+def run() -> Iterator[Row]:
+    yield from five_measures()
+    yield from embedded()
+    yield from memory()
