@@ -1,1 +1,16 @@
-"""Figures, as HoloViews objects."""
+"""Figures, as HoloViews objects. `.dfn.view()` picks one; these are the charts that studies compose."""
+
+from workbench.views.anatomy import recurrence_lines
+from workbench.views.charts import bars, heatmap, histogram, lines, scatter, strips
+from workbench.views.compose import layout
+
+__all__ = [
+    "bars",
+    "heatmap",
+    "histogram",
+    "layout",
+    "lines",
+    "recurrence_lines",
+    "scatter",
+    "strips",
+]

@@ -1,0 +1,106 @@
+"""Putting figures together: selectors, layouts, legends and marked events."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.core.events import as_events
+from workbench.views import style
+
+#: Up to this many choices are drawn at once, and work without a kernel. More are drawn when chosen.
+MOST_FRAMES = 64
+_SMALL_BYTES = 2**28
+
+
+def choices(array: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
+    """A distinct text for each entry along a dimension."""
+    labels = [style.text(label) for label in array[dim].values.tolist()]
+    return labels if len(set(labels)) == len(labels) else [f"{label} ({k})" for k, label in enumerate(labels)]
+
+
+def selectable(array: Any, shown: Iterable[Hashable], draw: Callable[[Any], Any]) -> Any:
+    """`draw(array)`, with a selector for each dimension that the figure does not show."""
+    hv, kept = style.holoviews(), set(shown)
+    array = array.isel({dim: 0 for dim, size in array.sizes.items() if dim not in kept and size == 1})
+    options = {str(dim): choices(array, dim) for dim in array.dims if dim not in kept}
+    if not options:
+        return draw(array)
+    kdims = [hv.Dimension(dim, values=values) for dim, values in options.items()]
+
+    def frame(*key: str) -> Any:
+        return draw(array.isel({dim: options[dim].index(value) for dim, value in zip(options, key, strict=True)}))
+
+    if math.prod(map(len, options.values())) > MOST_FRAMES:
+        return hv.DynamicMap(frame, kdims=kdims)
+    if array.nbytes < _SMALL_BYTES:  # once, not once a frame
+        array = array.compute()
+    frames = hv.HoloMap({key: frame(*key) for key in itertools.product(*options.values())}, kdims=kdims, sort=False)
+    return frames.collate().opts(title="", **_LAYOUT) if isinstance(frames.last, hv.Layout) else frames
+
+
+# A layout's title is HTML, and would show the selectors' values, which are the user's text.
+_LAYOUT = {"toolbar": "above"}
+
+
+def layout(*figures: Any, columns: int = 2, linked: bool = False) -> Any:
+    """Figures side by side, in rows of `columns`. With `linked`, axes of the same name move together."""
+    hv = style.holoviews()
+    parts = [part for figure in figures for part in (figure if isinstance(figure, hv.Layout) else [figure])]
+    return hv.Layout(parts).opts(title="", shared_axes=linked, **_LAYOUT).cols(columns)
+
+
+def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> Any:
+    """Give an element or an overlay the house style. A legend goes beside the plot, where it hides nothing."""
+    hv = style.holoviews()
+    if isinstance(figure, hv.Overlay | hv.NdOverlay):
+        options = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}} | options
+    return figure.opts(title=style.title(title), **style.PLOT, **{**size, **options})
+
+
+def event_marks(events: pd.DataFrame | None, low: float, high: float, *, scale: float = 1.0) -> list[Any]:
+    """Shaded spans for the events between two times, one legend entry a label. `scale` is seconds a unit."""
+    if events is None:
+        return []
+    hv, table = style.holoviews(), as_events(events)
+    table = table[(table["onset"] <= high) & (table["onset"] + table["duration"] >= low)]
+    groups = list(table.groupby("label", sort=False))
+    groups = groups if len(groups) <= 4 else [("events", table)]
+    marks = []
+    for (label, rows), colour in zip(groups, (style.EVENT, *style.COLOURS[2:5]), strict=False):
+        edges = np.clip([rows["onset"], rows["onset"] + rows["duration"]], low, high) / scale
+        spans = hv.VSpans(tuple(edges), label=style.text(label))
+        # The outline keeps a short event visible on a long axis.
+        look = {"fill_color": colour, "fill_alpha": 0.15, "line_color": colour, "line_alpha": 0.8}
+        marks.append(spans.opts(**look, apply_ranges=False, show_legend=True))
+    return marks
+
+
+def midnight_marks(array: xr.DataArray | xr.Dataset, low: float, high: float, *, scale: float) -> list[Any]:
+    """Dotted lines at the midnights between two times, where the clock time is known and the axis is in hours."""
+    if scale == 1 or "start_time" not in array.coords or array["start_time"].ndim or array["start_time"].isnull():
+        return []
+    start = pd.Timestamp(array["start_time"].values.item())
+    since = (start - start.normalize()).total_seconds()
+    times = np.arange(math.ceil((low + since) / 86_400) * 86_400 - since, high, 86_400)
+    lines = style.holoviews().VLines(times / scale, label="midnight")
+    return [lines.opts(color=style.INK, line_dash="dotted", line_width=1, show_legend=True)] * bool(len(times))
+
+
+def own_events(array: xr.DataArray | xr.Dataset, events: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The events on this array's time axis: in an epoch, time 0 is its own event's onset."""
+    if "onset" not in array.coords or "duration" not in array.coords or array["onset"].ndim:
+        return events
+    if events is not None:
+        return as_events(events).assign(onset=lambda rows: rows["onset"] - array["onset"].item())
+    label = array["label"].item() if "label" in array.coords else "event"
+    return pd.DataFrame({"onset": [0.0], "duration": [array["duration"].item()], "label": [label]})
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The seconds in a fitting unit for a span, and the label of its axis."""
+    return (3600.0, "time (h)") if seconds > 3 * 3600 else (1.0, "time (s)")

@@ -1,0 +1,80 @@
+"""Views of signals and of networks."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.core.history import described
+from workbench.core.kinds import NODES, labelled, unpaired_coords
+from workbench.views import charts, style
+from workbench.views.aggregate import bin_starts, envelope
+from workbench.views.compose import choices, event_marks, finish, layout, own_events, selectable, time_unit
+
+_PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "\N{MICRO SIGN}", -3: "m", 0: ""}
+
+
+def _amount(value: float, units: str) -> str:
+    if units not in ("V", "T", "T/m"):
+        return f"{value:.2g} {'' if units == '1' else style.text(units)}".strip()
+    power = int(np.clip(np.floor(np.log10(value) / 3) * 3, -15, 0))
+    return f"{value / 10.0**power:.3g} {_PREFIXES[power]}{units}"
+
+
+def draw_traces(signals: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:
+    """The channels of one recording, one below the other, on one scale."""
+    hv = style.holoviews()
+    if "node" not in signals.dims:
+        signals = signals.expand_dims("node")
+    times, values = envelope(signals, 1400)
+    centred = values - pd.DataFrame(values.T).median().to_numpy()[:, None]
+    sizes = np.abs(centred[np.isfinite(centred) & (centred != 0)])
+    spacing = float(f"{2.5 * np.quantile(sizes, 0.95):.1g}") if sizes.size else 1.0
+    scale, label = time_unit(times[-1] - times[0])
+    along, names = times / scale, choices(signals, "node")
+    rows = [np.column_stack([along, row / spacing - k]) for k, row in enumerate(centred)]
+    apart = f"channels, {_amount(spacing, signals.attrs.get('units', '1'))} apart"
+    paths = hv.Path(rows, [hv.Dimension("time", label=label), hv.Dimension("channel", label=apart)])
+    marks = event_marks(own_events(signals, events), times[0], times[-1], scale=scale)
+    look = {"yticks": [(-int(k), names[k]) for k in bin_starts(len(names), 40)], "ylim": (-len(names), 1)}
+    size = style.WIDE | {"frame_height": int(np.clip(18 * len(names), 160, 640))}
+    figure = hv.Overlay([paths.opts(color=style.INK, line_width=0.6), *marks])
+    return finish(figure, title or "signals", size, **look)
+
+
+def signals_view(signals: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:
+    values = abs(signals).assign_attrs(signals.attrs) if signals.dtype.kind == "c" else signals
+    return selectable(values, ("node", "time"), partial(draw_traces, events=events, title=title))
+
+
+def without_diagonal(networks: xr.DataArray) -> xr.DataArray:
+    """The diagonal is no edge, and would only stretch a colour scale or dilute a mean."""
+    return networks.where(xr.Variable(NODES, ~np.eye(networks.sizes["node_i"], dtype=bool)))
+
+
+def _mean(array: xr.DataArray, dim: str) -> xr.DataArray:
+    count = array.notnull().sum(dim)
+    return array.sum(dim) / count.where(count > 0)
+
+
+def networks_view(networks: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:
+    """Each node's mean edge over time, and the mean network."""
+    edges, name, units = without_diagonal(networks), style.name_of(networks), networks.attrs.get("units", "1")
+    by_node = _mean(edges, "node_j")
+    coords = dict(by_node.coords.variables) | unpaired_coords(networks, "node")
+    by_node = labelled(xr.Variable([str(d).replace("node_i", "node") for d in by_node.dims], by_node.data), coords)
+    return layout(
+        charts.heatmap(
+            described(by_node, "mean", name, units),
+            "window",
+            "node",
+            events=events,
+            title=title or "mean edge of each node",
+        ),
+        charts.heatmap(
+            described(_mean(edges, "window"), "mean", name, units), "node_j", "node_i", title="mean network"
+        ),
+        columns=1,
+    )
