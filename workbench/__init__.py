@@ -5,13 +5,19 @@ accessor, the names in `__all__`, and the names in `__all__` of `stats`, `simula
 Every other module is private.
 """
 
-from workbench import simulate, stats
+from workbench import reports, simulate, stats, views
 from workbench.accessor import Accessor
+from workbench.catalog import open_catalog, open_data
 from workbench.core.bands import BANDS
 from workbench.core.errors import DataWarning, InputError
 from workbench.core.events import seizures
 from workbench.io.arrays import from_array, from_features
-from workbench.signals.epochs import stack
+from workbench.io.cohorts import open_cohort
+from workbench.io.events import read_events
+from workbench.io.mne_objects import from_mne
+from workbench.io.recordings import open_recording
+from workbench.io.store import load, save
+from workbench.signals.epochs import seizure_epochs, stack
 
 __version__ = "0.1.0"
 
@@ -22,8 +28,19 @@ __all__ = [
     "InputError",
     "from_array",
     "from_features",
+    "from_mne",
+    "load",
+    "open_catalog",
+    "open_cohort",
+    "open_data",
+    "open_recording",
+    "read_events",
+    "reports",
+    "save",
+    "seizure_epochs",
     "seizures",
     "simulate",
     "stack",
     "stats",
+    "views",
 ]

@@ -6,9 +6,11 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
-from workbench.dynamics import phases, recurrence, rqa
+from workbench.dynamics import embedding, phases, recurrence, rqa
+from workbench.io import mne_objects
 from workbench.networks import connectivity
-from workbench.signals import epochs, filters, references, surrogates
+from workbench.signals import epochs, filters, nodes, references, surrogates
+from workbench.views import dispatch
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,11 +39,15 @@ class Accessor:
     resample = _Method(filters.resample)
     analytic = _Method(filters.analytic)
     rereference = _Method(references.rereference)
+    label_nodes = _Method(nodes.label_nodes)
     epochs = _Method(epochs.epochs)
     surrogates = _Method(surrogates.surrogates)
+    to_mne = _Method(mne_objects.to_mne)
 
     connectivity = _Method(connectivity.connectivity)
 
+    choose_delay = _Method(embedding.choose_delay)
+    choose_embedding = _Method(embedding.choose_embedding)
     distances = _Method(recurrence.distances)
     cross_recurrence = _Method(recurrence.cross_recurrence)
     joint_recurrence = _Method(recurrence.joint_recurrence)
@@ -49,3 +55,5 @@ class Accessor:
     rate_by_lag = _Method(rqa.rate_by_lag)
     rqa = _Method(rqa.rqa)
     blocks = _Method(phases.blocks)
+
+    view = _Method(dispatch.view)

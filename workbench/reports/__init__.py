@@ -1,1 +1,10 @@
 """Running studies, and what their notebooks share."""
+
+from workbench.reports.findings import save_results, summary
+from workbench.reports.runner import run
+
+__all__ = [
+    "run",
+    "save_results",
+    "summary",
+]

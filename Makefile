@@ -1,0 +1,35 @@
+# Each target sets up .venv first. `make PYTHON=python3.12 test` picks the interpreter.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs benchmark validation
+
+demo: $(VENV)/.has-base
+	$(BIN)/workbench run peri_ictal_blocks --out runs/demo
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs site
+
+benchmark: $(VENV)/.has-benchmark
+	$(BIN)/python -m benchmarks speed
+
+validation: $(VENV)/.has-benchmark
+	$(BIN)/python -m benchmarks validation
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+.PRECIOUS: $(VENV)/.has-%
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	touch $@

@@ -1,0 +1,143 @@
+"""Running one study with papermill."""
+
+import itertools
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from workbench.core.errors import InputError
+from workbench.reports.findings import RESULTS_VARIABLE
+from workbench.reports.page import write_page
+from workbench.reports.studies import Study, find_study
+
+NOTEBOOK, PAGE, RESULTS, FAILED = "report.ipynb", "report.html", "results.nc", "failed.ipynb"
+_SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
+_CONNECT = f"import distributed, os; _client = distributed.Client(os.environ['{_SCHEDULER_VARIABLE}'])"
+
+
+class StudyError(RuntimeError):
+    """A study failed for another reason than its input."""
+
+
+def _kernel_manager(environment: Mapping[str, str]) -> type:
+    """A kernel of this very interpreter, whichever ones are registered."""
+    from jupyter_client.kernelspec import KernelSpec
+    from jupyter_client.manager import AsyncKernelManager
+
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    command += [f"--IPKernelApp.code_to_run={_CONNECT}"] * (_SCHEDULER_VARIABLE in environment)
+
+    class OwnKernel(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> Any:
+            return KernelSpec(argv=command, language="python", display_name="Python 3")
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(**options | {"env": {**os.environ, **environment}})
+
+    return OwnKernel
+
+
+def check_scheduler(address: str) -> None:
+    """Fail now if nothing answers: the kernel would otherwise do all the work on this machine."""
+    from distributed import Client
+
+    try:
+        Client(address, timeout=10, set_as_default=False).close()
+    except (OSError, ValueError) as error:
+        raise InputError(f"No dask scheduler answers at {address}. Start one, or leave the address out.") from error
+
+
+def _execute(study: Study, parameters: dict[str, Any], folder: Path, scheduler: str | None, progress: bool) -> None:
+    import papermill
+
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    environment = {RESULTS_VARIABLE: str(folder / RESULTS), "TQDM_DISABLE": "1"}
+    papermill.execute_notebook(
+        study.path,
+        folder / NOTEBOOK,
+        parameters,
+        kernel_name="python3",
+        language="python",
+        kernel_manager_class=_kernel_manager(environment | ({_SCHEDULER_VARIABLE: scheduler} if scheduler else {})),
+        progress_bar={"desc": study.name, "unit": "cell", "leave": False} if progress else False,
+        request_save_on_cell_execute=False,
+        autosave_cell_every=0,
+        start_timeout=300,
+    )
+
+
+def unused_folder(name: str) -> Path:
+    """`runs/NAME`, or the first of `runs/NAME-2` and so on that holds no earlier run."""
+    folders = (Path("runs", name if count == 1 else f"{name}-{count}") for count in itertools.count(1))
+    return next(folder for folder in folders if not (folder / NOTEBOOK).exists())
+
+
+def _publish(staging: Path, out: Path) -> None:
+    """Each file is whole before any takes its place, and the page, which people open, comes last."""
+    names = [name for name in (RESULTS, NOTEBOOK, PAGE) if (staging / name).exists()]
+    for name in names:
+        with (staging / name).open("rb+") as file:
+            os.fsync(file.fileno())
+    for name in names:
+        (staging / name).replace(out / name)
+    (out / FAILED).unlink(missing_ok=True)
+
+
+def run(
+    study: str | Path,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Path:
+    """Run a study, write `report.ipynb`, `report.html` and `results.nc`, and return the page's path.
+
+    A run that fails leaves `failed.ipynb`, and whatever an earlier run wrote stays as it was.
+
+    Parameters
+    ----------
+    study
+        A study's name, or the path of a notebook with a cell tagged "parameters".
+    parameters
+        Values, or their text; names and types are checked before anything runs.
+    out
+        The folder to write. By default a new one under `runs/`.
+    scheduler
+        The address of a dask scheduler to compute on.
+    """
+    from nbclient.exceptions import DeadKernelError
+    from papermill.exceptions import PapermillExecutionError
+
+    found = find_study(study)
+    checked = found.check(parameters or {})
+    if scheduler:
+        check_scheduler(scheduler)
+    folder = unused_folder(found.name) if out is None else Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".running-", dir=folder)).absolute()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out.") from error
+    try:
+        _execute(found, checked, staging, scheduler, progress)
+        write_page(staging / NOTEBOOK, staging / PAGE, found.title)
+        _publish(staging, folder)
+    except PapermillExecutionError as error:
+        (staging / NOTEBOOK).replace(folder / FAILED)
+        if error.ename == InputError.__name__:
+            raise InputError(error.evalue) from None
+        raise StudyError(f"{error.ename}: {error.evalue}\nThe traceback is in {folder / FAILED}.") from None
+    except DeadKernelError:
+        raise StudyError("The kernel died, most likely for lack of memory. Try a shorter span of data.") from None
+    except OSError as error:
+        raise StudyError(f"The report could not be written to {folder}: {error}") from error
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return folder / PAGE
