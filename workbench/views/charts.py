@@ -15,7 +15,8 @@ from workbench.views import style
 from workbench.views.aggregate import bin_starts, block_means
 from workbench.views.compose import choices, event_marks, finish, midnight_marks, own_events, selectable, time_unit
 
-MOST_PIXELS = 700
+#: No image has more cells than its frame has pixels: the browser would drop the others.
+MOST_PIXELS = 560
 _MOST_POINTS = 4000
 _MOST_TICKS = 40
 _TIMES = ("time", "window")
@@ -136,6 +137,7 @@ def colour_scale(values: Array, label: str, limits: tuple[float, float] | None =
         "cmap": style.DIVERGING if signed else style.SEQUENTIAL,
         "clim": (low, high),
         "colorbar": True,
+        "colorbar_opts": {"title_standoff": 8, "width": 14},
         "clabel": label,
         "clipping_colors": {"NaN": style.MISSING},
     }
@@ -207,8 +209,13 @@ def heatmap(
                 look |= _categories(cells, dim, axis) | ({"invert_yaxis": True} if axis == "y" else {})
             places.append(along)
             dims.append(hv.Dimension(dim, label=label + " " * (axis == "y")))  # two axes may not share a label
-        values = block_means(cells.values.astype(float), (MOST_PIXELS, MOST_PIXELS))
-        edges = [cell_edges(along, MOST_PIXELS) for along in places]
+        height = int(np.clip(13 * min(len(cells), _MOST_TICKS), 240, 520)) if "yticks" in look else 240
+        width = 640 if across in _TIMES else height if len(set(cells.shape)) == 1 else 300
+        width = max(width, min(14 * cells.shape[1], 640)) if "xticks" in look else width
+        size = {"frame_width": options.get("frame_width", width), "frame_height": options.get("frame_height", height)}
+        pixels = size["frame_height"], size["frame_width"]
+        values = block_means(cells.values.astype(float), pixels)
+        edges = [cell_edges(along, most) for along, most in zip(places, pixels, strict=True)]
         colours = colour_scale(values, style.label_of(array), limits)
         image = raster(
             edges[1], edges[0], values, dims[::-1], hv.Dimension("value", label=style.label_of(array) + "  ")
@@ -224,11 +231,7 @@ def heatmap(
         if across in _TIMES:
             layers += event_marks(own_events(part, events), edges[1][0] * scale, edges[1][-1] * scale, scale=scale)
             look["legend_position"] = "top"
-        height = int(np.clip(13 * min(len(values), _MOST_TICKS), 240, 520)) if "yticks" in look else 240
-        width = 640 if across in _TIMES else height if values.shape[0] == values.shape[1] else 300
-        width = max(width, min(14 * values.shape[1], 640)) if "xticks" in look else width
         look |= {"xlim": (edges[1][0], edges[1][-1]), "ylim": (edges[0][0], edges[0][-1])}
-        size = {"frame_width": width, "frame_height": height}
         return finish(hv.Overlay(layers), _heading(array, title), size, **look | options)
 
     return selectable(both, (across, down), draw)

@@ -58,7 +58,8 @@ def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> 
     """Give an element or an overlay the house style. A legend goes beside the plot, where it hides nothing."""
     hv = style.holoviews()
     if isinstance(figure, hv.Overlay | hv.NdOverlay):
-        options = {"legend_position": "right", "legend_opts": {"border_line_alpha": 0}} | options
+        legend = {"border_line_alpha": 0, "location": "top_left", "margin": 2, "padding": 3, "glyph_height": 14}
+        options = {"legend_position": "right", "legend_opts": legend} | options
     return figure.opts(title=style.title(title), **style.PLOT, **{**size, **options})
 
 
@@ -75,7 +76,7 @@ def event_marks(events: pd.DataFrame | None, low: float, high: float, *, scale: 
         edges = np.clip([rows["onset"], rows["onset"] + rows["duration"]], low, high) / scale
         spans = hv.VSpans(tuple(edges), label=style.text(label))
         # The outline keeps a short event visible on a long axis.
-        look = {"fill_color": colour, "fill_alpha": 0.15, "line_color": colour, "line_alpha": 0.8}
+        look = {"fill_color": colour, "fill_alpha": 0.15, "line_color": colour, "line_width": 1.5}
         marks.append(spans.opts(**look, apply_ranges=False, show_legend=True))
     return marks
 

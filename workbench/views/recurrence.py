@@ -114,8 +114,7 @@ def _draw_across(matrix: xr.DataArray, events: pd.DataFrame | None, title: str |
     ]
     look = {"legend_position": "top", "xticks": ticks[1], "yticks": ticks[0], "xrotation": 40 * (shape[2] > 6)}
     look |= {"xlim": (0, cells.shape[1]), "ylim": (0, cells.shape[0])}
-    size = {"frame_width": 560, "frame_height": 560}
-    return finish(hv.Overlay(layers), title or f"{style.name_of(matrix)} across {across}s", size, **look)
+    return finish(hv.Overlay(layers), title or f"{style.name_of(matrix)} across {across}s", style.SQUARE, **look)
 
 
 def matrix_view(matrix: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:

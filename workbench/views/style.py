@@ -15,7 +15,7 @@ SEQUENTIAL, DIVERGING, DENSITY = "viridis", "RdBu_r", "Blues"
 
 WIDE = {"frame_width": 680, "frame_height": 220}
 HALF = {"frame_width": 300, "frame_height": 240}
-SQUARE = {"frame_width": 420, "frame_height": 420}
+SQUARE = {"frame_width": 560, "frame_height": 560}
 PLOT = {"fontsize": {"title": "11pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}, "active_tools": []}
 
 
@@ -27,6 +27,7 @@ def holoviews() -> Any:
 
     if get_ipython() is not None:
         hv.extension("bokeh", inline=True, logo=False, enable_mathjax=False)
+        hv.renderer("bokeh").param.update(widget_location="top_left", center=False)
     else:
         import holoviews.plotting.bokeh
 
@@ -37,8 +38,7 @@ def holoviews() -> Any:
 def text(label: Any) -> str:
     """A user's label, which may neither pass for a formula nor close the script that a notebook puts it in."""
     shown = f"{label:g}" if isinstance(label, float) else str(label)
-    shown = re.sub("<(?=[/!])", "<\N{WORD JOINER}", shown)
-    return shown.replace("$", "\N{FULLWIDTH DOLLAR SIGN}").replace("\\", "\N{FULLWIDTH REVERSE SOLIDUS}")
+    return re.sub(r"(<(?=[/!])|\$(?=\$)|\\(?=[([]))", "\\1\N{WORD JOINER}", shown)
 
 
 def title(label: Any) -> str:
