@@ -1,0 +1,174 @@
+"""Subnetworks, by non-negative tensor factorisation of a sequence of networks."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.errors import InputError, notify, one_of, whole
+from workbench.core.history import recorded, variable
+from workbench.core.kinds import NODES, Data, as_dims, as_kind, coords_without, labels_of, precision_of, unpaired_coords
+from workbench.core.tasks import root_seed
+from workbench.factors import rows as edge_rows
+from workbench.factors import solver
+from workbench.factors.ranks import as_ranks, diffit, elbow, with_neighbours
+from workbench.factors.rows import EdgeRows
+from workbench.kernels.jit import Array, serial_blas
+
+Temporal = Literal["nonnegative", "orthogonal"]
+
+POOLED = ("subject", "epoch")
+
+_LONG_NAMES = {
+    "loadings": "loading",
+    "activation": "activation",
+    "fit": "fit",
+    "stability": "stability across restarts",
+    "diffit": "DIFFIT",
+    "rank": "chosen number of components",
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    ranks: list[int]
+    choosing: bool
+    orthogonal: bool
+    restarts: int
+    seed: int
+
+    def to_fit(self, windows: int, nodes: int) -> list[int]:
+        most = min(windows, nodes * (nodes - 1) // 2)
+        if self.ranks[-1] > most:
+            raise InputError(
+                f"rank={self.ranks[-1]} is more than {windows} complete windows of {nodes} nodes can determine. "
+                f"Pass a rank of at most {most}, or more windows."
+            )
+        return with_neighbours(self.ranks, most) if self.choosing else self.ranks
+
+    def curves(self, fits: dict[int, float], stabilities: dict[int, float]) -> tuple[int, dict[str, Any]]:
+        """The rank to report, and the measures of the fits."""
+        if not self.choosing:
+            return self.ranks[0], {"fit": fits[self.ranks[0]], "stability": stabilities[self.ranks[0]]}
+        ratios = diffit(fits, self.ranks)
+        rank = elbow(ratios, self.ranks)
+        along = {"fit": [fits[k] for k in self.ranks], "stability": [stabilities[k] for k in self.ranks]}
+        return rank, along | {"diffit": ratios, "rank": rank}
+
+
+def held(networks: xr.DataArray) -> xr.DataArray:
+    """Small lazy networks are computed once, in place of once a pass."""
+    small = networks.chunks is not None and networks.nbytes <= edge_rows.HELD_BYTES
+    return networks.copy(deep=False, data=networks.data.compute()) if small else networks
+
+
+def node_names(networks: xr.DataArray) -> list[str]:
+    return [str(name) for name in labels_of(networks, "node_i")]
+
+
+def _fit_tied(data: Any, names: list[str], request: _Request) -> dict[str, Any] | None:
+    """One fit, with `component` first; None if there is nothing to fit."""
+    rows = EdgeRows(data, names, None if request.orthogonal else "ntf")
+    with serial_blas():
+        problem = solver.Problem(rows, request.orthogonal, request.ranks[-1] + request.choosing, request.seed)
+    if rows.energy == 0:
+        return None
+    ranks = request.to_fit(rows.count, int(rows.used.sum()))
+    found = solver.solve(problem, ranks, request.restarts, request.seed)
+    del problem  # and with it the Gram matrix
+    rank, measures = request.curves({k: s.fit for k, s in found.items()}, {k: s.stability for k, s in found.items()})
+    activation = solver.activations(rows, found[rank].loadings, found[rank].mixing)
+    loadings = np.where(rows.used, found[rank].loadings.T, np.nan)
+    return {"loadings": loadings, "activation": np.moveaxis(activation, -1, 0)} | measures
+
+
+def _gathered(parts: Sequence[Array | None], items: tuple[int, ...]) -> Array:
+    """The fits' arrays side by side, padded with NaN where they have fewer components."""
+    arrays = {place: np.asarray(part) for place, part in enumerate(parts) if part is not None}
+    shape = max(array.shape for array in arrays.values())
+    if len(arrays) == len(parts) and all(array.shape == shape for array in arrays.values()):
+        return (arrays[0] if len(parts) == 1 else np.stack(list(arrays.values()))).reshape(items + shape)
+    result = np.full((len(parts), *shape), np.nan)
+    for place, array in arrays.items():
+        result[place][tuple(slice(size) for size in array.shape)] = array
+    return result.reshape(items + shape)
+
+
+def _pooled_dims(networks: xr.DataArray, pool: str | Iterable[str] | None) -> list[Hashable]:
+    if taken := {"component", "n_components", "node"} & set(networks.dims):
+        raise InputError(f"The input already has a dimension {taken.pop()!r}, which this adds. Rename or select it.")
+    names = POOLED if pool is None else as_dims(networks, pool, "pool")
+    return [dim for dim in networks.dims if dim in names and dim not in ("window", *NODES)]
+
+
+@recorded
+def ntf(
+    networks: Data,
+    rank: int | Sequence[int],
+    *,
+    temporal: Temporal = "nonnegative",
+    restarts: int = 10,
+    pool: str | Sequence[str] | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Factorise networks into subnetworks that wax and wane (Tewarie et al. 2019).
+
+    Off the diagonal, `networks[t, i, j]` is fitted by the sum over components of
+    `loadings[i] * loadings[j] * activation[t]`. Loadings are non-negative and of unit length, and the
+    largest component comes first. Missing windows are left out, and their activation is NaN. Lazy networks
+    are streamed, so they may be far larger than memory.
+
+    Parameters
+    ----------
+    rank
+        The number of components, or several to choose from by DIFFIT, such as `range(2, 9)`.
+    temporal
+        `"nonnegative"` activations, which need non-negative networks; or the paper's `"orthogonal"` ones,
+        which have a sign and take only two passes over lazy networks.
+    restarts
+        How many random starts to take the best of.
+    pool
+        The dimensions that share loadings; by default `subject` and `epoch`. Along any other, such as
+        `band` and `metric`, the fits are separate.
+
+    Returns
+    -------
+    Dataset
+        `loadings(component, node)`; `activation(component, ..., window)`; `fit`, which is
+        `1 - norm(residual) / norm(networks)`; and `stability`, the mean cosine between the subnetworks and
+        those of the other restarts. Given several ranks, `fit`, `stability` and `diffit` lie along
+        `n_components`, and the factors are those of the chosen one, `result["rank"]`.
+    """
+    networks = as_kind(networks, "networks")
+    orthogonal = one_of(("nonnegative", "orthogonal"), temporal, "temporal model") == "orthogonal"
+    request = _Request(*as_ranks(rank), orthogonal, whole(restarts, "restarts"), root_seed(seed))
+    sequence = [*_pooled_dims(networks, pool), "window"]
+    request.to_fit(int(np.prod([networks.sizes[dim] for dim in sequence])), networks.sizes["node_i"])
+    apart = [dim for dim in networks.dims if dim not in (*sequence, *NODES)]
+    data = held(networks).variable.transpose(*apart, *sequence, *NODES).data
+    items = data.shape[: len(apart)]
+    fits = [_fit_tied(data[item], node_names(networks), request) for item in np.ndindex(items)]
+    if not any(fits):
+        raise InputError(
+            "There is nothing to factorise: every window lacks a node or an edge, or all weights are 0. "
+            "Drop the nodes that are often missing."
+        )
+    if not all(fits):
+        notify(f"{fits.count(None)} of {len(fits)} fits are NaN: they have no complete window, or only weights of 0.")
+
+    curve = ["n_components"] * request.choosing
+    dims: dict[str, list[Any]] = {"loadings": ["component", "node"], "activation": ["component", *sequence], "rank": []}
+    variables = {}
+    for name in next(fit for fit in fits if fit):
+        values = _gathered([fit[name] if fit else None for fit in fits], items)
+        values = values if name == "rank" else values.astype(precision_of(networks), copy=False)
+        units = networks.attrs.get("units", "1") if name == "activation" else "1"
+        variables[name] = variable([*apart, *dims.get(name, curve)], values, _LONG_NAMES[name], units)
+    coords = coords_without(networks, *NODES) | unpaired_coords(networks, "node")
+    coords["component"] = variable("component", np.arange(variables["loadings"].sizes["component"]), "component")
+    coords["temporal"] = xr.Variable((), temporal)
+    if request.choosing:
+        coords["n_components"] = variable("n_components", request.ranks, "number of components")
+    return xr.Dataset(variables, coords, {"long_name": "subnetworks", "units": "1"})

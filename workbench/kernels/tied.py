@@ -1,0 +1,161 @@
+"""The steps of the tied factorisation `X[t, (i, j)] = sum_l c[t, l] a[i, l] a[j, l]` over the edges i < j.
+
+Loadings are (node, component). Patterns, and whatever else lies along the edges, are (component, edge).
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from workbench.kernels.jit import Array, jit, jit_inline, jit_sums, span
+
+#: Added to the diagonal, as a share of it, so that components which coincide still have a solution.
+_RIDGE = 1e-13
+
+
+@jit
+def patterns_of(loadings: Array) -> Array:
+    """Each component's edges."""
+    nodes, rank = loadings.shape
+    patterns = np.empty((rank, nodes * (nodes - 1) // 2))
+    for component in range(rank):
+        weights, edge = loadings[:, component].copy(), np.uint64(0)
+        for i in span(0, nodes):
+            for j in span(i + 1, nodes):
+                patterns[component, edge] = weights[i] * weights[j]
+                edge += np.uint64(1)
+    return patterns
+
+
+@jit_inline
+def _solve_free(gram: Array, target: Array, free: Array, x: Array, members: Array, factor: Array) -> None:
+    """Least squares on the free variables by an LDL' factorisation, whose diagonal is kept inverted."""
+    size, count = len(target), 0
+    for k in span(0, size):
+        members[count] = k
+        count += free[k]
+        x[k] = 0
+    scaled, y = factor[size], factor[size + 1]
+    for p in span(0, count):
+        row = members[p]
+        pivot, value = gram[row, row] * (1 + _RIDGE), target[row]
+        for q in span(0, p):
+            entry = gram[row, members[q]]
+            for s in span(0, q):
+                entry -= scaled[s] * factor[q, s]
+            scaled[q] = entry
+            factor[p, q] = entry * factor[q, q]
+            pivot -= entry * factor[p, q]
+            value -= factor[p, q] * y[q]
+        factor[p, p], y[p] = 1 / pivot if pivot > 0 else 0.0, value
+    for back in range(count):
+        last = np.uint64(count - 1 - back)
+        value = y[last] * factor[last, last]
+        for q in span(count - back, count):
+            value -= factor[q, last] * y[q]
+        y[last] = x[members[last]] = value
+
+
+@jit
+def nnls(gram: Array, targets: Array, result: Array) -> None:
+    """For each row b of `targets`, the x >= 0 that minimises `x' gram x - 2 b' x`, by block principal pivoting.
+
+    The signs of what `result` holds on entry are the first guess of which variables are free.
+    """
+    size = len(gram)
+    free, wrong = np.empty(size, np.bool_), np.empty(size, np.bool_)
+    members, factor = np.empty(size + 1, np.uint64), np.empty((size + 2, size))
+    target, x = np.empty(size), np.empty(size)
+    for row in range(len(targets)):
+        for k in span(0, size):
+            target[k], free[k] = targets[row, k], result[row, k] > 0
+        fewest, chances = size + 1, 3
+        for _ in range(10 * size + 10):
+            _solve_free(gram, target, free, x, members, factor)
+            count = last = 0
+            for k in range(size):
+                wrong[k] = x[k] < 0
+                if not free[k]:
+                    slope = target[k]
+                    for m in span(0, size):
+                        slope -= gram[k, m] * x[m]
+                    wrong[k] = slope > 1e-12 * abs(target[k])
+                if wrong[k]:
+                    count, last = count + 1, k
+            if count == 0:
+                break
+            fewest, chances = (count, 3) if count < fewest else (fewest, chances - 1)
+            for k in range(size):  # exchanging all at once can cycle; one at a time cannot
+                free[k] ^= wrong[k] and (chances >= 0 or k == last)
+        for k in span(0, size):
+            result[row, k] = max(x[k], 0.0)
+
+
+@jit_sums
+def improve_loadings(loadings: Array, crossed: Array, gram: Array) -> Array:
+    """Better loadings for activations C, given `crossed = C' X` and `gram = C' C`.
+
+    Without the diagonal the model is linear in one node's loadings, so each node's step is exact.
+    """
+    nodes, rank = loadings.shape
+    result, columns = loadings.copy(), np.ascontiguousarray(loadings.T)
+    square = np.zeros((rank, nodes, nodes))
+    for k in range(rank):
+        edge = np.uint64(0)
+        for i in span(0, nodes):
+            for j in span(i + 1, nodes):
+                square[k, i, j] = square[k, j, i] = crossed[k, edge]
+                edge += np.uint64(1)
+    system, target = np.empty((rank, rank)), np.empty((1, rank))
+    for i in range(nodes):
+        columns[:, i] = 0
+        for k in span(0, rank):
+            total = 0.0
+            for j in span(0, nodes):
+                total += square[k, i, j] * columns[k, j]
+            target[0, k] = total
+            for m in span(0, k + 1):  # summed afresh: taking a dominant node out of a total would cancel
+                total = 0.0
+                for j in span(0, nodes):
+                    total += columns[k, j] * columns[m, j]
+                system[k, m] = system[m, k] = total * gram[k, m]
+        nnls(system, target, result[i : i + 1])
+        columns[:, i] = result[i]
+    return revived(result, loadings)
+
+
+@jit
+def revived(loadings: Array, earlier: Array) -> Array:
+    """Give a component that has no edge left its earlier loadings, with which it may find a use again."""
+    for k in range(loadings.shape[1]):
+        if (loadings[:, k] > 0).sum() < 2:
+            loadings[:, k] = earlier[:, k]
+    return loadings
+
+
+def inverse_root(gram: Array) -> Array:
+    """The inverse square root of a positive semi-definite matrix, with its null space left out."""
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > 1e-14 * max(values[-1], 0)
+    return (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
+
+
+@cache
+def _syrk() -> Any:
+    from numba.extending import get_cython_function_address
+
+    # Through ctypes, since scipy's own wrapper holds the GIL and numpy cannot add in place.
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 10)(
+        get_cython_function_address("scipy.linalg.cython_blas", "dsyrk")
+    )
+
+
+def add_gram(rows: Array, gram: Array) -> None:
+    """Add `rows' rows` to the upper triangle of a C-ordered float64 matrix."""
+    rows = np.ascontiguousarray(rows, float)
+    assert gram.shape == (rows.shape[1],) * 2 and gram.dtype == float and gram.flags.c_contiguous
+    count, size = (ctypes.byref(ctypes.c_int(each)) for each in rows.shape)
+    one = ctypes.byref(ctypes.c_double(1))
+    _syrk()(b"L", b"N", size, count, one, rows.ctypes.data, size, one, gram.ctypes.data, size)
