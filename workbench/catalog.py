@@ -63,6 +63,11 @@ class Entry:
     variable: Any = None
     step: Any = None
     window: Any = None
+    starts: Any = None
+    allow_truncated: bool = False
+    dayfirst: bool | None = None
+    resample: Any = None
+    entities: Any = None
 
     @property
     def simulated(self) -> bool:
@@ -123,6 +128,8 @@ def _entry(name: str, given: Any, file: Path) -> Entry:
         raise InputError(f"{where} needs exactly one of `path:`, `url:` and `simulate:`, indented below its name.")
     if not isinstance(given.get("arguments", {}), dict) or ("arguments" in given and "simulate" not in given):
         raise InputError(f"{where}: `arguments:` goes with `simulate:`, as in `arguments: {{seed: 0}}`.")
+    if not all(isinstance(given.get(key, False), bool) for key in ("allow_truncated", "dayfirst")):
+        raise InputError(f"{where}: `allow_truncated:` and `dayfirst:` are true or false.")
     if "window" in given and "step" not in given:
         raise InputError(f"{where} has `window:` but no `step:`. Give the spacing of the features in seconds.")
     if "url" in given:
@@ -195,9 +202,11 @@ def _from_files(entry: Entry, paths: Any) -> tuple[Any, bool]:
     if entry.step is not None:
         rows = open_recording(paths, **options | {"sfreq": 1 / number(entry.step, "step (in seconds)")})
         return from_features(rows.values.T, entry.step, window=entry.window, nodes=rows["node"].values), False
-    if is_cohort(single):
-        return open_cohort(single, **options), False
-    return open_recording(paths, **options), True
+    if is_cohort(single) or entry.entities is not None:
+        return open_cohort(single, **options, resample=entry.resample, entities=entry.entities), False
+    if entry.resample is not None:
+        raise InputError(f"`resample:` is for cohorts, and {entry.name!r} is one recording. Use .dfn.resample.")
+    return open_recording(paths, **options, starts=entry.starts, allow_truncated=entry.allow_truncated), True
 
 
 def _opened(entry: Entry) -> Source:
@@ -211,11 +220,13 @@ def _opened(entry: Entry) -> Source:
             paths = [_downloaded(*each) for each in zip(_listed(entry.url), _listed(entry.sha256), strict=True)]
         data, is_recording = _from_files(entry, paths)
         if is_recording and entry.events is None:
-            events = annotations_of(paths, sfreq=entry.sfreq, variable=entry.variable)
+            events = annotations_of(paths, sfreq=entry.sfreq, variable=entry.variable, starts=entry.starts)
     if isinstance(entry.events, Mapping):
         events = {key: read_events(each, recording=data.get(key)) for key, each in entry.events.items()}
     elif entry.events is not None:
-        events = read_events(entry.events, recording=data if isinstance(data, xr.DataArray) else None)
+        events = read_events(
+            entry.events, recording=data if isinstance(data, xr.DataArray) else None, dayfirst=entry.dayfirst
+        )
     if events is None:
         events = no_events()
     elif entry.label is not None and isinstance(events, Mapping):

@@ -11,9 +11,13 @@ from workbench.core.errors import InputError, listing, notify
 
 _SEIZURE = re.compile(r"seiz|(?<![a-z])(sz|ictal|anfall|crise|crisis|aanval)(?![a-z])", re.IGNORECASE)
 _NOT_ONE = re.compile(
-    r"(?<![a-z])((pre|post|inter|peri|non|no|not( a)?|pseudo)[-_ ]?(seiz|sz|ictal)|(seizure|sz)[-_ ]?free)",
+    r"(?<![a-z])((pre|post|inter|peri|non|no|not( a)?|pseudo|anti|kein)[-_ ]?(seiz|sz|ictal|anfall)"
+    r"|(seizure|sz)[-_ ]?(free|med|drug|button|alarm)|non[-_ ]?epileptic)",
     re.IGNORECASE,
 )
+_EDGE = r"^(?:{0})(?: of)?[-_ :]+|[-_ :(]*(?:(?<![a-z])|(?<=seizure)|(?<=sz))(?:{0})\)?(?=[-_ #]*\d*$)"
+_BEGINS = re.compile(_EDGE.format("onset|starts?|begins?|beginn|on"), re.IGNORECASE)
+_ENDS = re.compile(_EDGE.format("offset|ends?|ende|stops?|off|over|termination"), re.IGNORECASE)
 #: The label of events that came without one.
 UNLABELLED = "event"
 
@@ -49,7 +53,33 @@ def no_events() -> pd.DataFrame:
 
 def names_seizure(label: str) -> bool:
     """Whether a label says that its event is a seizure."""
-    return bool(_SEIZURE.search(label)) and not _NOT_ONE.search(label)
+    return bool(_SEIZURE.search(_BEGINS.sub("", label))) and not (_NOT_ONE.search(label) or _ENDS.search(label))
+
+
+def paired(events: pd.DataFrame) -> pd.DataFrame:
+    """Events in order of onset, where the marks of a seizure's start and of its end have become one row."""
+    table = as_events(events).sort_values("onset", kind="stable").reset_index(drop=True)
+    marks = {label for label in table["label"].unique() if names_seizure(_ENDS.sub("", label))}
+    waiting: dict[int, str] = {}
+    joined, lone = [], []
+    for row, onset, duration, label in table.loc[
+        table["label"].isin(marks), ["onset", "duration", "label"]
+    ].itertuples():
+        if not _ENDS.search(label):
+            if duration == 0 or (duration <= 1 and _BEGINS.search(label)):
+                waiting[row] = _BEGINS.sub("", label)
+        elif waiting:
+            alike = [k for k, name in waiting.items() if name.casefold() == _ENDS.sub("", label).casefold()]
+            first = max(alike or waiting)
+            table.loc[first, ["duration", "label"]] = onset - table["onset"][first], waiting.pop(first)
+            joined.append(row)
+        else:
+            lone.append(row)
+    lone += [row for row in waiting if joined or _BEGINS.search(table["label"][row])]
+    if lone:
+        said = (f"{table['label'][row]} at {table['onset'][row]:.10g} s" for row in sorted(lone))
+        notify(f"These marks of a seizure's start or end have no partner, and stay as they are: {listing(said, 6)}.")
+    return table.drop(index=joined).reset_index(drop=True)
 
 
 def seizures(events: pd.DataFrame, label: str | Sequence[str] | None = None) -> pd.DataFrame:

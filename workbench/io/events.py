@@ -1,26 +1,257 @@
-"""Reading events."""
+"""Reading events from recordings, tables, BIDS and PhysioNet's summaries."""
 
+import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from workbench.core.events import as_events
-from workbench.io.tables import read_table
+from workbench.core.errors import InputError, listing, notify
+from workbench.core.events import as_events, no_events, paired
+from workbench.io import bids
+from workbench.io.event_tables import Clock, clock_of, events_in, is_event_column
+from workbench.io.files import expanded, read_parts, recordings_in
+from workbench.io.mne_files import annotations_in
+from workbench.io.parts import Part, events_from
+from workbench.io.recordings import Paths
+from workbench.io.tables import TABLE_SUFFIXES, read_table, read_text
+from workbench.io.timeline import DAY, Timeline, lay_out, time_of_day
+
+#: Channels that carry event codes, in BioSemi, Neuromag and CTF files.
+_TRIGGERS = ("Status", "STI101", "STI 014", "UPPT001")
 
 
-def annotations_of(source: Any, *, sfreq: Any = None, variable: Any = None) -> pd.DataFrame:
-    """A recording's own events."""
-    import mne
-
-    marks = mne.io.read_raw(source, verbose="error").annotations
-    return as_events(pd.DataFrame({"onset": marks.onset, "duration": marks.duration, "label": list(marks.description)}))
+def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    filled = [table for table in tables if len(table)]
+    return as_events(pd.concat(filled)) if filled else no_events()
 
 
-def read_events(source: Any, *, recording: Any = None) -> pd.DataFrame:
-    """The events in a recording or a table."""
+def _shifted(events: pd.DataFrame, seconds: float) -> pd.DataFrame:
+    return events.assign(onset=(events["onset"] + seconds).round(9)) if seconds and len(events) else events
+
+
+def _trigger_events(part: Part) -> pd.DataFrame:
+    """An event wherever the code on the trigger channel changes to one above 0."""
+    rows = {
+        each.name: row
+        for row, each in enumerate(part.channels)
+        if (each.kind == "stim" and each.units != "V") or each.name in _TRIGGERS[1:]
+    }
+    if (row := next((rows[name] for name in _TRIGGERS if name in rows), None)) is None or part.epoched:
+        return no_events()
+    sfreq, events = part.channels[row].sfreq, []
+    for run in part.runs:
+        first, size = round(run.stored * sfreq), round(run.duration * sfreq)
+        for at in range(0, size - 1, 2**16):
+            codes = np.round(part.read([row], first + at, first + min(at + 2**16 + 1, size))[0]).astype(int) & 0xFFFF
+            changes = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] > 0)) + 1
+            events += [(run.onset + (at + k) / sfreq, 0.0, str(codes[k])) for k in changes]
+    return events_from(events)
+
+
+def _bids_events(path: Path) -> pd.DataFrame | None:
+    file = bids.sidecar(path, "events.tsv")
+    return None if file is None else events_in(read_table(file, is_event_column), None, None)
+
+
+def _events_of(part: Part) -> pd.DataFrame:
+    if (listed := _bids_events(part.path)) is not None:
+        return listed
+    own = part.annotations()
+    return own if len(own) else _trigger_events(part)
+
+
+def annotations_of(source: Any, *, sfreq: Any = None, variable: Any = None, starts: Any = None) -> pd.DataFrame:
+    """The events that a recording's files carry, on its time axis."""
+    parts = read_parts(source, sfreq, variable)
+    offsets = lay_out(parts, starts).offsets
+    events = _joined([_shifted(_events_of(part), at) for part, at in zip(parts, offsets, strict=True)])
+    # Files that overlap both carry the events that they share.
+    return paired(events.drop_duplicates(["onset", "duration", "label"]) if len(parts) > 1 else events)
+
+
+def _clock_of_files(parts: Sequence[Part], timeline: Timeline) -> Clock:
+    files = [(p.path.name, at, p.duration) for p, at in zip(parts, timeline.offsets, strict=True) if p.channels]
+    rates = {channel.sfreq for part in parts for channel in part.channels}
+    clock = None if timeline.start is None else time_of_day(timeline.start)
+    return Clock(
+        0.0,
+        max((at + length for _, at, length in files), default=np.inf),
+        timeline.start if timeline.dated else None,
+        clock if timeline.dated else clock or None,
+        rates.pop() if len(rates) == 1 else None,
+        files,
+    )
+
+
+def _scanned_events(file: Path, clock: Clock | None) -> pd.DataFrame:
+    """The events of all the files that a `scans.tsv` lists, which need not be there themselves."""
+    starts = {path: start for path, start in bids.scan_times(file).items() if bids.is_bids(path)}
+    if not starts:
+        raise InputError(f"{file.name} gives no recording's acq_time. Read the events from the recordings themselves.")
+    zero = clock.start if clock and clock.start is not None else min(starts.values())
+    tables = []
+    for path, start in starts.items():
+        if (events := _bids_events(path)) is not None:
+            found = clock.find(path.name) if clock else None
+            tables.append(_shifted(events, found[1] if found else float((start - zero) / np.timedelta64(1, "s"))))
+    return _joined(tables)
+
+
+def _summary_starts(blocks: dict[str, str], name: str, clock: Clock | None) -> dict[str, float]:
+    """Where each file of a summary begins: as in the recording, or else by the summary's own clock times."""
+    if clock and (known := {file: found[1] for file in blocks if (found := clock.find(file))}):
+        return known
+    starts, clocks, now = {}, {}, 0.0
+    for file, block in blocks.items():
+        if not (found := re.search(r"File\s+Start\s+Time\s*:\s*(\d+):(\d+):(\d+)", block, re.IGNORECASE)):
+            raise InputError(f"{name} does not say when {file} begins. Pass recording= with the files themselves.")
+        clocks[file] = (3600 * int(found[1]) + 60 * int(found[2]) + int(found[3])) % DAY
+        starts[file] = now = now + (clocks[file] - now) % DAY
+    zero = list(starts)
+    if clock and clock.time_of_day is not None:
+        zero = [file for file in starts if abs(clocks[file] - clock.time_of_day) < 1]
+        if len(zero) != 1:
+            raise InputError(f"No one file in {name} has the recording's name or start time. Is it this subject's?")
+    return {file: start - starts[zero[0]] for file, start in starts.items()}
+
+
+def _summary_events(text: str, name: str, clock: Clock | None) -> pd.DataFrame:
+    """The seizures in a summary such as those of CHB-MIT, whose times count from each file's start."""
+    pieces = re.split(r"File\s+Name\s*:\s*(\S+)", text, flags=re.IGNORECASE)
+    blocks = dict(zip(pieces[1::2], pieces[2::2], strict=True))
+    starts, rows, absent = _summary_starts(blocks, name, clock), [], []
+    for file, block in blocks.items():
+        onsets, ends = (
+            [
+                float(n.replace(",", "."))
+                for n in re.findall(
+                    rf"Seizure[\s\d]*{edge}\s+Time\s*:\s*(\d+(?:[.,]\d\d?)?)\s*sec", block, re.IGNORECASE
+                )
+            ]
+            for edge in ("Start", "End")
+        )
+        count = re.search(r"Number\s+of\s+Seizures[^:]*:\s*(\d+)", block, re.IGNORECASE)
+        if len(onsets) != len(ends) or (count and int(count[1]) != len(onsets)) or np.any(np.less(ends, onsets)):
+            raise InputError(
+                f"In {name}, the seizures of {file} do not each have a start and an end in seconds. Correct it."
+            )
+        if file in starts:
+            rows += [(starts[file] + onset, end - onset, "seizure") for onset, end in zip(onsets, ends, strict=True)]
+        elif onsets:
+            absent.append(file)
+    if absent:
+        notify(f"The seizures in {listing(absent, 4)} are left out, since the recording lacks these files.")
+    return events_from(rows)
+
+
+def _table_events(path: Path, clock: Clock | None, dayfirst: bool | None) -> pd.DataFrame:
+    if path.name.endswith("_scans.tsv"):
+        return _scanned_events(path, clock)
+    if path.suffix.lower() == ".txt" and re.search(
+        rb"number\s+of\s+seizures\s+in", path.read_bytes()[: 2**20].replace(b"\0", b"").lower()
+    ):
+        return _summary_events(read_text(path), path.name, clock)
+    events = events_in(read_table(path, is_event_column), clock, dayfirst)
+    if clock and len(clock.files) > 1 and re.fullmatch(r"sub-.*_events\.tsv", path.name):  # counts from its own file
+        own = [at for name, at, _ in clock.files if name.rpartition("_")[0] == path.name.rpartition("_")[0]]
+        if not own:
+            raise InputError(f"{path.name} belongs to none of the recording's files. Pass the subject's scans.tsv.")
+        return _shifted(events, own[0])
+    return events
+
+
+def _recorded_events(source: Any, clock: Clock | None) -> pd.DataFrame:
+    """A recording's annotations; moved to the axis of another, as a hypnogram's are to that of its signals."""
+    events = annotations_of(source)
+    if clock is None:
+        return events
+    parts = read_parts(source)
+    timeline = lay_out(parts)
+    if found := clock.find(parts[0].path.name):
+        return _shifted(events, found[1] - timeline.offsets[0])
+    if clock.start is not None and timeline.start is not None and timeline.dated:
+        return _shifted(events, float((timeline.start - clock.start) / np.timedelta64(1, "s")))
+    return events
+
+
+def _from_paths(source: Any, clock: Clock | None, dayfirst: bool | None) -> pd.DataFrame:
+    paths = expanded(source)
+    if len(paths) == 1 and paths[0].is_dir() and len(scans := list(paths[0].glob("**/sub-*_scans.tsv"))) == 1:
+        present = [each for each in recordings_in(paths[0]) if bids.is_bids(each)]
+        paths = paths if present else scans
+    if paths and all(path.suffix.lower() in TABLE_SUFFIXES for path in paths):
+        return paired(_joined([_table_events(path, clock, dayfirst) for path in paths]))
+    return _recorded_events(paths, clock)
+
+
+def _from_frame(frame: pd.DataFrame, clock: Clock | None, dayfirst: bool | None) -> pd.DataFrame:
+    seconds = all(name in frame and frame[name].dtype.kind in "fiu" for name in ("onset", "duration"))
+    if seconds and "label" in frame:
+        return as_events(frame)
+    spans = {name: frame[name].dt.total_seconds() for name in frame if frame[name].dtype.kind == "m"}
+    plain = frame.reset_index(drop=True).assign(**{name: each.to_numpy() for name, each in spans.items()})
+    return as_events(
+        events_in(plain.astype(object).where(plain.notna(), "").map(str).rename(columns=str), clock, dayfirst)
+    )
+
+
+def _report_outside(events: pd.DataFrame, clock: Clock) -> None:
+    onsets, ends = events["onset"].to_numpy(), (events["onset"] + events["duration"]).to_numpy()
+    outside = (ends < clock.first) | (onsets > clock.last)
+    covered = np.full(len(events), not clock.files)
+    for _, at, length in clock.files:
+        covered |= (ends >= at) & (onsets <= at + length)
+    places = {
+        f"outside the recording, which covers {clock.first:g} to {clock.last:g} s": outside,
+        "between its files": ~covered & ~outside,
+    }
+    said = [
+        f"{which.sum()} of {len(events)} events lie {where}: those at {', '.join(f'{at:.10g}' for at in onsets[which][:8])} s."
+        for where, which in places.items()
+        if which.any()
+    ]
+    if said:
+        notify(" ".join(said))
+
+
+def read_events(
+    source: Paths | pd.DataFrame | Any, *, recording: xr.DataArray | Paths | None = None, dayfirst: bool | None = None
+) -> pd.DataFrame:
+    """Read events as `onset` and `duration` in seconds, and `label`, in order of onset.
+
+    Marks of a seizure's start and end, such as "sz onset" and "sz offset", become one event. Every kind of
+    event is kept; `wb.seizures` picks the seizures.
+
+    Parameters
+    ----------
+    source
+        A recording, as `open_recording` takes it, or an MNE Raw: its annotations, or else the codes on its
+        trigger channel. Or a table (CSV, TSV, xlsx, a DataFrame) with `onset`, and `duration` or `offset`,
+        in seconds, clock times or dates. Or a BIDS `events.tsv` or `scans.tsv`, or a PhysioNet summary.
+    recording
+        The signals, or their path. It places clock times, dates and times that count from the start of a
+        file named in a column `file`. Events outside it are reported, and kept.
+    dayfirst
+        Whether 01/02/2024 is in February. Without it, dates that leave this open are refused.
+    """
+    if recording is None or isinstance(recording, xr.DataArray):
+        clock = None if recording is None else clock_of(recording)
+    else:
+        parts = read_parts(recording)
+        clock = _clock_of_files(parts, lay_out(parts))
     if isinstance(source, pd.DataFrame):
-        return as_events(source)
-    if Path(source).suffix in (".csv", ".tsv"):
-        return as_events(read_table(source).astype({"onset": float, "duration": float}))
-    return annotations_of(source)
+        events = paired(_from_frame(source, clock, dayfirst))
+    elif hasattr(source, "annotations") and hasattr(source, "first_time"):
+        events = paired(annotations_in(source))
+    elif isinstance(source, str | os.PathLike | list | tuple):
+        events = _from_paths(source, clock, dayfirst)
+    else:
+        raise InputError(f"Events are read from a path, a DataFrame or an MNE Raw, not from a {type(source).__name__}.")
+    if clock is not None:
+        _report_outside(events, clock)
+    return events
