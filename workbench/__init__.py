@@ -12,6 +12,7 @@ from workbench.core.bands import BANDS
 from workbench.core.errors import DataWarning, InputError
 from workbench.core.events import seizures
 from workbench.io.arrays import from_array, from_features
+from workbench.io.bids import read_channels
 from workbench.io.cohorts import open_cohort
 from workbench.io.events import read_events
 from workbench.io.mne_objects import from_mne
@@ -34,8 +35,11 @@ __all__ = [
     "open_cohort",
     "open_data",
     "open_recording",
+    "read_channels",
+    "read_events",
     "read_events",
     "reports",
+    "save",
     "save",
     "seizure_epochs",
     "seizures",

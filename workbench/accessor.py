@@ -7,6 +7,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import xarray as xr
 
 from workbench.dynamics import embedding, phases, recurrence, rqa
+from workbench.factors import ntf
 from workbench.io import mne_objects
 from workbench.networks import connectivity
 from workbench.signals import epochs, filters, nodes, references, surrogates
@@ -57,3 +58,4 @@ class Accessor:
     blocks = _Method(phases.blocks)
 
     view = _Method(dispatch.view)
+    ntf = _Method(ntf.ntf)
