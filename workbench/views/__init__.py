@@ -3,6 +3,7 @@
 from workbench.views.anatomy import recurrence_lines
 from workbench.views.charts import bars, heatmap, histogram, lines, scatter, strips
 from workbench.views.compose import layout
+from workbench.views.export import save_figure
 
 __all__ = [
     "bars",
@@ -11,6 +12,7 @@ __all__ = [
     "layout",
     "lines",
     "recurrence_lines",
+    "save_figure",
     "scatter",
     "strips",
 ]

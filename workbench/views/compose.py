@@ -23,6 +23,12 @@ def choices(array: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
     return labels if len(set(labels)) == len(labels) else [f"{label} ({k})" for k, label in enumerate(labels)]
 
 
+def _with_own_ranges(figure: Any, **scope: bool) -> Any:
+    """HoloViews would give all frames and panels one range, though their units may differ."""
+    figure.traverse(lambda element: element.opts(**scope), [style.holoviews().Element])
+    return figure
+
+
 def selectable(array: Any, shown: Iterable[Hashable], draw: Callable[[Any], Any]) -> Any:
     """`draw(array)`, with a selector for each dimension that the figure does not show."""
     hv, kept = style.holoviews(), set(shown)
@@ -33,7 +39,8 @@ def selectable(array: Any, shown: Iterable[Hashable], draw: Callable[[Any], Any]
     kdims = [hv.Dimension(dim, values=values) for dim, values in options.items()]
 
     def frame(*key: str) -> Any:
-        return draw(array.isel({dim: options[dim].index(value) for dim, value in zip(options, key, strict=True)}))
+        chosen = {dim: options[dim].index(value) for dim, value in zip(options, key, strict=True)}
+        return _with_own_ranges(draw(array.isel(chosen)), framewise=True)
 
     if math.prod(map(len, options.values())) > MOST_FRAMES:
         return hv.DynamicMap(frame, kdims=kdims)
@@ -51,7 +58,8 @@ def layout(*figures: Any, columns: int = 2, linked: bool = False) -> Any:
     """Figures side by side, in rows of `columns`. With `linked`, axes of the same name move together."""
     hv = style.holoviews()
     parts = [part for figure in figures for part in (figure if isinstance(figure, hv.Layout) else [figure])]
-    return hv.Layout(parts).opts(title="", shared_axes=linked, **_LAYOUT).cols(columns)
+    together = hv.Layout(parts) if linked else _with_own_ranges(hv.Layout(parts), axiswise=True)
+    return together.opts(title="", shared_axes=linked, **_LAYOUT).cols(columns)
 
 
 def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> Any:

@@ -73,7 +73,9 @@ def _table(scalars: list[xr.DataArray], title: str | None) -> Any:
     ]
     size = {"frame_width": 560, "frame_height": 20 * len(scalars) + 20, "xlim": (-0.02, 1), "ylim": (-len(scalars), 1)}
     look = {"xaxis": None, "yaxis": None, "toolbar": None, "text_align": "left", "text_font_size": "10pt"}
-    return hv.Labels(cells).opts(text_color=style.INK, title=style.title(title or "measures"), **size, **look, **style.PLOT)
+    return hv.Labels(cells).opts(
+        text_color=style.INK, title=style.title(title or "measures"), **size, **look, **style.PLOT
+    )
 
 
 def view(data: Data, events: pd.DataFrame | None = None, *, title: str | None = None) -> Any:

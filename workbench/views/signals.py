@@ -9,6 +9,7 @@ import xarray as xr
 
 from workbench.core.history import described
 from workbench.core.kinds import NODES, labelled, unpaired_coords
+from workbench.kernels.jit import Array
 from workbench.views import charts, style
 from workbench.views.aggregate import bin_starts, envelope
 from workbench.views.compose import choices, event_marks, finish, layout, own_events, selectable, time_unit
@@ -23,19 +24,24 @@ def _amount(value: float, units: str) -> str:
     return f"{value / 10.0**power:.3g} {_PREFIXES[power]}{units}"
 
 
-def draw_traces(signals: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:
-    """The channels of one recording, one below the other, on one scale."""
-    hv = style.holoviews()
-    if "node" not in signals.dims:
-        signals = signals.expand_dims("node")
-    times, values = envelope(signals, 1400)
+def stacked_traces(signals: xr.DataArray, pixels: int) -> tuple[Array, Array, str]:
+    """Times, the channels on one scale with channel k around -k, and a label that gives the scale."""
+    times, values = envelope(signals, pixels)
     centred = values - pd.DataFrame(values.T).median().to_numpy()[:, None]
     sizes = np.abs(centred[np.isfinite(centred) & (centred != 0)])
     spacing = float(f"{2.5 * np.quantile(sizes, 0.95):.1g}") if sizes.size else 1.0
+    label = f"channels, {_amount(spacing, signals.attrs.get('units', '1'))} apart"
+    return times, centred / spacing - np.arange(len(values))[:, None], label
+
+
+def draw_traces(signals: xr.DataArray, events: pd.DataFrame | None, title: str | None = None) -> Any:
+    """The channels of one recording, one below the other."""
+    hv = style.holoviews()
+    if "node" not in signals.dims:
+        signals = signals.expand_dims("node")
+    times, stacked, apart = stacked_traces(signals, 1400)
     scale, label = time_unit(times[-1] - times[0])
-    along, names = times / scale, choices(signals, "node")
-    rows = [np.column_stack([along, row / spacing - k]) for k, row in enumerate(centred)]
-    apart = f"channels, {_amount(spacing, signals.attrs.get('units', '1'))} apart"
+    rows, names = [np.column_stack([times / scale, row]) for row in stacked], choices(signals, "node")
     paths = hv.Path(rows, [hv.Dimension("time", label=label), hv.Dimension("channel", label=apart)])
     marks = event_marks(own_events(signals, events), times[0], times[-1], scale=scale)
     look = {"yticks": [(-int(k), names[k]) for k in bin_starts(len(names), 40)], "ylim": (-len(names), 1)}
