@@ -12,6 +12,7 @@ from workbench.io import mne_objects
 from workbench.networks import connectivity
 from workbench.signals import epochs, filters, nodes, references, surrogates
 from workbench.views import dispatch
+from workbench.views.explorer import launch
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -58,4 +59,5 @@ class Accessor:
     blocks = _Method(phases.blocks)
 
     view = _Method(dispatch.view)
+    explore = _Method(launch.explore)
     ntf = _Method(ntf.ntf)

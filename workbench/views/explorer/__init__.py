@@ -1,0 +1,1 @@
+"""The explorer: one Panel app, in a notebook or served."""

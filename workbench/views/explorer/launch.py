@@ -1,0 +1,53 @@
+"""Opening the explorer."""
+
+from typing import Any
+
+import pandas as pd
+
+from workbench.core.errors import InputError
+from workbench.core.events import as_events
+from workbench.core.kinds import Data
+from workbench.views import style
+from workbench.views.explorer.analysis import Analysis
+
+
+def explore(data: Data, events: pd.DataFrame | None = None) -> Any:
+    """Open signals, networks or features in an interactive Panel app, which needs a running kernel.
+
+    It shows the traces, the recurrence plot, an RQA profile and subnetworks on one time axis, and reads only the
+    span in view. Tap a cell of the plot for its two networks, and drag across the traces for a span's RQA. Further
+    dimensions become selectors.
+
+    Parameters
+    ----------
+    events
+        Seizures or other events to mark; the app opens at the first.
+    """
+    style.holoviews()
+    from workbench.views.explorer.page import Page
+
+    return Page(
+        Analysis(data), None if events is None else as_events(events), "data = ...  # the array explored"
+    ).layout
+
+
+def serve(data: Data, events: pd.DataFrame, opening: str, *, port: int, browser: bool) -> None:
+    """Serve the explorer to this machine alone, until interrupted. `opening` is the code that defines `data`."""
+    import panel as pn
+    from bokeh.settings import settings
+
+    from workbench.views.explorer.page import Page
+
+    Analysis(data)  # so that unfit data are refused here, not in the page
+    settings.resources.set_value("server")
+    pn.config.inline = True
+    try:
+        server = pn.serve(
+            lambda: Page(Analysis(data), events, opening).layout,
+            address="127.0.0.1", port=port, title="dfn-workbench", show=browser, start=False, verbose=False,
+        )  # fmt: skip
+    except OSError as error:
+        raise InputError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from error
+    print(f"The explorer is at http://localhost:{server.port}/ (Ctrl-C stops it)", flush=True)
+    server.start()
+    server.io_loop.start()
