@@ -2,13 +2,18 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from workbench.catalog import open_catalog
+from _workbench_command import command_parser
+from workbench.catalog import open_catalog, open_data
 from workbench.core.errors import InputError
+from workbench.reports.batches import batch
+from workbench.reports.lab import copy_notebooks, open_lab
 from workbench.reports.runner import StudyError, run
 from workbench.reports.studies import find_study, studies
+from workbench.views.explorer.launch import serve
 
 
 def _parameters(pairs: list[list[str]]) -> dict[str, Any]:
@@ -39,34 +44,46 @@ def _run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _add_run_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("study", metavar="STUDY", help="a name from `workbench list`, or a notebook's path")
-    command.add_argument(
-        "-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter"
-    )
-    command.add_argument("--out", metavar="DIR", help="the folder to write (default: one under runs/)")
-    command.add_argument("--scheduler", metavar="ADDRESS", help="compute on this dask scheduler")
+def _batch(arguments: argparse.Namespace) -> int:
+    options = {name: getattr(arguments, name) for name in ("out", "jobs", "scheduler")}
+    table = batch(arguments.study, arguments.table, _parameters(arguments.parameter), **options)
+    failed = table[table["status"] == "failed"]
+    for name, error in zip(failed["name"], failed["error"], strict=True):
+        print(f"workbench: {name} failed: {error}", file=sys.stderr)
+    print(", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items()))
+    print(table.attrs["index"].absolute())
+    return 1 if len(failed) else 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="workbench", description="Dynamic functional networks in EEG, iEEG and MEG.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+def _explore(arguments: argparse.Namespace) -> int:
+    data = arguments.recording[0] if len(arguments.recording) == 1 else arguments.recording
+    options = {name: value for name in ("events", "picks", "sfreq", "variable") if (value := getattr(arguments, name))}
+    source = open_data(data, **options)
+    given = ", ".join([repr(data), *(f"{name}={value!r}" for name, value in options.items())])
+    opening = f"import workbench as wb\n\ndata = wb.open_data({given}).data"
+    serve(source.data, source.events, opening, port=arguments.port, browser=not arguments.no_browser)
+    return 0
 
-    command = commands.add_parser("list", help="show the studies, their parameters and the catalogue")
-    command.add_argument("study", nargs="?", metavar="STUDY", help="show this study alone")
-    command.set_defaults(action=_list)
 
-    command = commands.add_parser("run", help="run a study and write its report")
-    _add_run_options(command)
-    command.set_defaults(action=_run)
-    return parser
+def _lab(arguments: argparse.Namespace) -> int:
+    for kept in copy_notebooks(arguments.folder):
+        print(f"Kept your {kept}; rename or remove it to get the shipped one.", flush=True)
+    return 0 if arguments.copy_only else open_lab(arguments.folder, arguments.others)
+
+
+_ACTIONS = {"list": _list, "run": _run, "batch": _batch, "explore": _explore, "lab": _lab}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 2 for bad input, and with 1 if a study fails for another reason."""
-    arguments = _parser().parse_args(argv)
+    parser = command_parser()
+    arguments, others = parser.parse_known_args(argv)
+    if others and arguments.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    arguments.others = others
+    warnings.formatwarning = lambda message, *_, **__: f"workbench: note: {message}\n"  # type: ignore[assignment]
     try:
-        return int(arguments.action(arguments))
+        return _ACTIONS[arguments.command](arguments)
     except (InputError, StudyError) as error:
         print(f"workbench: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

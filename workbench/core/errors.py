@@ -42,10 +42,10 @@ def listing(items: Iterable[Any], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest if names else "none"
 
 
-def suggestion(name: Any, known: Iterable[Any]) -> str:
+def suggestion(name: Any, known: Iterable[Any], cutoff: float = 0.6) -> str:
     """A sentence that names the closest known spelling, or nothing."""
     spellings = {str(option).casefold(): str(option) for option in known}
-    close = difflib.get_close_matches(str(name).casefold(), spellings, n=1)
+    close = difflib.get_close_matches(str(name).casefold(), spellings, n=1, cutoff=cutoff)
     return f" Did you mean {spellings[close[0]]!r}?" if close else ""
 
 

@@ -43,33 +43,51 @@ def _kernel_manager(environment: Mapping[str, str]) -> type:
     return OwnKernel
 
 
-def check_scheduler(address: str) -> None:
-    """Fail now if nothing answers: the kernel would otherwise do all the work on this machine."""
+def connect(scheduler: str | None) -> dict[str, str]:
+    """What makes a kernel compute on a scheduler. If none answers, fail now: the kernel would work on alone."""
+    if not scheduler:
+        return {}
     from distributed import Client
 
     try:
-        Client(address, timeout=10, set_as_default=False).close()
+        Client(scheduler, timeout=10, set_as_default=False).close()
     except (OSError, ValueError) as error:
-        raise InputError(f"No dask scheduler answers at {address}. Start one, or leave the address out.") from error
+        raise InputError(f"No dask scheduler answers at {scheduler}. Start one, or leave the address out.") from error
+    return {_SCHEDULER_VARIABLE: scheduler}
 
 
-def _execute(study: Study, parameters: dict[str, Any], folder: Path, scheduler: str | None, progress: bool) -> None:
+def run_into(
+    study: Study, parameters: dict[str, Any], draft: Path, environment: dict[str, str], *, progress: bool, failed: Path
+) -> None:
+    """Write a run's three files into a draft folder. If the notebook fails, it is kept at `failed`."""
     import papermill
+    from nbclient.exceptions import DeadKernelError
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    environment = {RESULTS_VARIABLE: str(folder / RESULTS), "TQDM_DISABLE": "1"}
-    papermill.execute_notebook(
-        study.path,
-        folder / NOTEBOOK,
-        parameters,
-        kernel_name="python3",
-        language="python",
-        kernel_manager_class=_kernel_manager(environment | ({_SCHEDULER_VARIABLE: scheduler} if scheduler else {})),
-        progress_bar={"desc": study.name, "unit": "cell", "leave": False} if progress else False,
-        request_save_on_cell_execute=False,
-        autosave_cell_every=0,
-        start_timeout=300,
-    )
+    try:
+        papermill.execute_notebook(
+            str(study.path),
+            str(draft / NOTEBOOK),
+            parameters,
+            kernel_name="python3",
+            language="python",
+            kernel_manager_class=_kernel_manager(
+                environment | {RESULTS_VARIABLE: str(draft / RESULTS), "TQDM_DISABLE": "1"}
+            ),
+            progress_bar={"desc": study.name, "unit": "cell", "leave": False} if progress else False,
+            request_save_on_cell_execute=False,
+            autosave_cell_every=0,
+            start_timeout=300,
+        )
+    except (papermill.PapermillExecutionError, DeadKernelError) as error:
+        failed.parent.mkdir(exist_ok=True)
+        (draft / NOTEBOOK).replace(failed)
+        if isinstance(error, DeadKernelError):
+            raise StudyError("The kernel died, most likely for lack of memory. Try a shorter span of data.") from None
+        if error.ename == InputError.__name__:
+            raise InputError(error.evalue) from None
+        raise StudyError(f"{error.ename}: {error.evalue}\nThe traceback is in {failed}.") from None
+    write_page(draft / NOTEBOOK, draft / PAGE, study.title)
 
 
 def unused_folder(name: str) -> Path:
@@ -112,13 +130,8 @@ def run(
     scheduler
         The address of a dask scheduler to compute on.
     """
-    from nbclient.exceptions import DeadKernelError
-    from papermill.exceptions import PapermillExecutionError
-
     found = find_study(study)
-    checked = found.check(parameters or {})
-    if scheduler:
-        check_scheduler(scheduler)
+    checked, environment = found.check(parameters or {}), connect(scheduler)
     folder = unused_folder(found.name) if out is None else Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -126,16 +139,8 @@ def run(
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out.") from error
     try:
-        _execute(found, checked, staging, scheduler, progress)
-        write_page(staging / NOTEBOOK, staging / PAGE, found.title)
+        run_into(found, checked, staging, environment, progress=progress, failed=folder / FAILED)
         _publish(staging, folder)
-    except PapermillExecutionError as error:
-        (staging / NOTEBOOK).replace(folder / FAILED)
-        if error.ename == InputError.__name__:
-            raise InputError(error.evalue) from None
-        raise StudyError(f"{error.ename}: {error.evalue}\nThe traceback is in {folder / FAILED}.") from None
-    except DeadKernelError:
-        raise StudyError("The kernel died, most likely for lack of memory. Try a shorter span of data.") from None
     except OSError as error:
         raise StudyError(f"The report could not be written to {folder}: {error}") from error
     finally:

@@ -84,6 +84,10 @@ class Parameter:
     default: Any
     help: str
 
+    @property
+    def takes_number(self) -> bool:
+        return "float" in map(ast.unparse, _alternatives(self.annotation))
+
     def convert(self, value: Any) -> Any:
         """A value, or the text of one, as the type that the notebook declares."""
         try:

@@ -211,5 +211,12 @@ def seizure_epochs(
                 f"The seizure at {table['onset'][table['duration'] == 0].iloc[0]:g} s has no duration. Give a table "
                 "with each seizure's onset and its duration or offset: for a study, with -p events FILE."
             )
-        data = epochs(data, table, before=before, after=after, exclusive=True)
+        _, rate, first = _axis_of(data)
+        data = epochs(data, table, before=before, after=after, exclusive=True).sel(
+            {
+                along: slice(
+                    first - table["onset"].max(), first + (data.sizes[along] - 0.5) / rate - table["onset"].min()
+                )
+            }
+        )  # without the padding that all epochs share
     return data.assign_coords(epoch=np.arange(1, data.sizes["epoch"] + 1))

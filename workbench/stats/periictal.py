@@ -176,7 +176,7 @@ def ictal_lead(plot: Data) -> xr.Dataset:
     likeness, lead, chance = (labelled(each, coords) for each in values)
     result = xr.Dataset(
         {
-            "likeness": described(likeness, "likeness", "share of ictal windows recurred with"),
+            "likeness": described(likeness, "likeness", "ictal likeness"),
             "lead": described(lead, "lead", "lead of ictal-like networks", "s"),
             "chance_lead": described(chance, "chance_lead", "longest earlier ictal-like stretch", "s"),
         }

@@ -1,0 +1,72 @@
+"""What a batch ends with: its results in one table, and a page that links its reports."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.io.atomic import replacing
+from workbench.io.store import load
+from workbench.reports.page import TEMPLATES
+from workbench.reports.runner import FAILED, PAGE, RESULTS, StudyError
+
+INDEX, TABLE = "index.html", "results.csv"
+_MOST_VALUES, _MOST_COLUMNS_SHOWN = 32, 8
+
+
+def _numbers(result: Any, prefix: str = "") -> dict[str, Any]:
+    """The small variables of a saved result, one entry a value; scalars first."""
+    if isinstance(result, dict):
+        return {k: v for name, each in result.items() for k, v in _numbers(each, f"{prefix}{name}/").items()}
+    arrays = {result.name or "value": result} if isinstance(result, xr.DataArray) else result.data_vars
+    found = {}
+    for name, array in sorted(arrays.items(), key=lambda item: item[1].ndim):
+        if array.size <= _MOST_VALUES:
+            values, labels = array.values, [array[dim].values for dim in array.dims]
+            for at in np.ndindex(array.shape):
+                where = ", ".join(str(each[k]) for each, k in zip(labels, at, strict=True))
+                found[f"{prefix}{name}[{where}]" if at else f"{prefix}{name}"] = np.asarray(values[at]).item()
+    return found
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a cell as a formula."""
+    formula = isinstance(cell, str) and re.match(r"[=+@\t\r-]", cell) and not re.fullmatch(r"[-+][\d.,]+", cell)
+    return f"'{cell}" if formula else cell
+
+
+def write_index(folder: Path, title: str, outcomes: list[dict[str, Any]]) -> pd.DataFrame:
+    """A failed row gives no numbers, even if an earlier run of it left some."""
+    import jinja2
+
+    records, scalars = [], {}
+    for each in outcomes:
+        own, failed = folder / each["folder"], each["status"] == "failed"
+        record = {key: each[key] for key in ("name", "status", "error")}
+        record |= {f"{key} (given)" if key in record else key: cell for key, cell in each["cells"].items()}
+        numbers = {} if failed or not (own / RESULTS).exists() else _numbers(load(own / RESULTS))
+        records.append(record | {f"{key} (found)" if key in record else key: value for key, value in numbers.items()})
+        each["numbers"] = {key: f"{v:.3g}" if isinstance(v, float) else v for key, v in numbers.items()}
+        scalars |= dict.fromkeys(key for key in numbers if "[" not in key)
+        linked = FAILED if failed else PAGE
+        each["link"] = f"{quote(each['folder'])}/{linked}" if (own / linked).exists() else None
+    table = pd.DataFrame(records)
+    template = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True).get_template(
+        "index.html.j2"
+    )
+    try:
+        with replacing(folder / TABLE) as draft:
+            safe = table.map(_as_text).rename(columns=_as_text)
+            safe.to_csv(draft, index=False, quoting=csv.QUOTE_NONNUMERIC, encoding="utf-8-sig")
+        with replacing(folder / INDEX) as draft:
+            page = template.render(title=title, rows=outcomes, columns=list(scalars)[:_MOST_COLUMNS_SHOWN], table=TABLE)
+            draft.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise StudyError(f"The index could not be written: {error}. Finished rows are kept; run again.") from error
+    table.attrs["index"] = folder / INDEX
+    return table
