@@ -36,6 +36,9 @@ def browser_page(width=1200, height=900):
         page.on("dialog", lambda dialog: (problems.append(f"dialog: {dialog.message}"), dialog.dismiss()))
         try:
             yield page
+        except Exception:
+            print("In the browser:", problems, page.inner_text("body")[:2000])
+            raise
         finally:
             browser.close()
 

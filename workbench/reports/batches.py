@@ -159,6 +159,8 @@ def batch(
     One row a run: `name`, `status` ("done", "kept" from an earlier batch, or "failed"), `error`, the table's
     cells, and every result of up to 32 values.
     """
+    from jupyter_core.utils import ensure_event_loop
+
     found = find_study(study)
     shared, rows = found.check(parameters or {}), read_rows(found, Path(table))
     folder = Path("runs", f"{found.name}-{Path(table).stem}") if out is None else Path(out)
@@ -173,6 +175,7 @@ def batch(
             error = str(problem)
             with suppress(OSError), replacing(folder / row.folder / ERROR) as draft:  # the disk may be full
                 draft.write_text(error + "\n", encoding="utf-8")
+        ensure_event_loop().close()  # nbclient leaves one open in each thread
         advance()
         return {"name": row.name, "status": status, "error": error, "folder": row.folder, "cells": row.cells}
 

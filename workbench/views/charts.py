@@ -45,8 +45,8 @@ def _categories(array: xr.DataArray, dim: Hashable, axis: str) -> dict[str, Any]
     """Options that name the positions 0, 1, ... of an axis."""
     labels = choices(array, dim)
     options: dict[str, Any] = {f"{axis}ticks": _ticks(labels)}
-    if axis == "x" and len(labels) * max(map(len, labels)) > 40:
-        options["xrotation"] = 90 if len(labels) > 12 else 40
+    if axis == "x" and len(labels) * max(map(len, labels)) > 26:
+        options["xrotation"] = 90 if len(labels) > 9 else 40
     return options
 
 

@@ -32,7 +32,7 @@ def _along_time(name: str, title: str, height: int, time: Any, events: Any, **op
     """A figure on the shared time axis, in which dragging selects a span."""
     made = _figure(name, title, MOST_PIXELS, height, "xpan,xwheel_zoom", x_range=time, x_axis_label=_TIME, **options)
     made.add_tools(select := models.BoxSelectTool(dimensions="width", renderers=[], description="Select a span"))
-    made.toolbar.active_drag, made.min_border_left = select, 100
+    made.toolbar.active_drag, made.min_border_left, made.min_border_right = select, 100, 80
     made.vstrip("onset", "offset", source=events, fill_color=style.EVENT, fill_alpha=0.15, line_color=style.EVENT)
     made.add_layout(models.BoxAnnotation(name="selected", visible=False, fill_color=style.COLOURS[0], fill_alpha=0.12))
     return made
@@ -149,7 +149,9 @@ class Curves:
         self.source = models.ColumnDataSource({"xs": [], "ys": [], "colour": [], "name": []}, name=f"{name}-data")
         lines = self.figure.multi_line("xs", "ys", source=self.source, color="colour", line_width=1.5)
         item = models.LegendItem(label={"field": "name"}, renderers=[lines])
-        self.figure.add_layout(models.Legend(items=[item], border_line_alpha=0, spacing=0, padding=0), "right")
+        # Placed by hand: a side panel is laid out before the curves, and so their names, exist.
+        place = {"location": (MOST_PIXELS + 4, 0), "label_height": 14, "glyph_height": 14, "spacing": 0, "padding": 0}
+        self.figure.add_layout(models.Legend(items=[item], border_line_alpha=0, **place))
 
     def show(self, curves: dict[str, xr.DataArray], label: str = "") -> None:
         self.figure.yaxis.axis_label = label

@@ -28,6 +28,7 @@ from workbench.views.signals import without_diagonal
 
 #: Seconds analysed at first, around the first event.
 _FIRST_SPAN = 600
+_UNFILTERED = "unfiltered"
 
 
 def _limits(*arrays: xr.DataArray) -> tuple[float, float]:
@@ -80,7 +81,7 @@ class Page:
             window = min(2.0, float(f"{(analysis.extent[1] - analysis.extent[0]) / 20:.1g}"))
             self.controls = {
                 "metric": select("metric", list(METRICS), 160),
-                "band": select("band", {"unfiltered": None} | {name: name for name in BANDS}),
+                "band": select("band", [_UNFILTERED, *BANDS]),
                 "window": widgets.FloatInput(label="window (s)", value=window, step=0.5, width=80),
                 "step": widgets.FloatInput(label="step (s)", value=window / 2, step=0.5, width=80),
             }
@@ -154,6 +155,8 @@ class Page:
     def settings(self) -> Settings:
         values = {name: widget.value for name, widget in self.controls.items()}
         values["rate"] = round(values["rate"], 4)
+        if values.get("band") == _UNFILTERED:
+            values["band"] = None
         return Settings(self.span, {dim: widget.value for dim, widget in self.selectors.items()}, **values)
 
     def _say(self, message: str, problem: bool = False) -> None:
