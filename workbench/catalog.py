@@ -1,6 +1,7 @@
 """Named datasets, and the one way in which every study opens its data."""
 
 import glob
+import hashlib
 import inspect
 import os
 import re
@@ -100,11 +101,12 @@ def _parsed(file: Path) -> Any:
     }.items():
         Loader.add_implicit_resolver(f"tag:yaml.org,2002:{tag}", re.compile(f"(?:{pattern})$"), None)
     try:
-        return yaml.load(read_text(file), Loader)
+        text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(2), read_text(file).replace("\xa0", " "))
+        return yaml.load(text, Loader)
     except yaml.YAMLError as error:
         raise InputError(
             f"{file.name} is not plain YAML: {' '.join(str(error).split())} "
-            "Indent with spaces, and put single quotes around text that has a colon or a backslash."
+            "Put single quotes around text that has a colon or a backslash."
         ) from error
 
 
@@ -138,6 +140,9 @@ def _entry(name: str, given: Any, file: Path) -> Entry:
             raise InputError(f"{where} needs a `sha256:` of 64 hexadecimal digits for each `url:`.")
         if not all(str(url).lower().startswith(("http://", "https://")) for url in urls):
             raise InputError(f"{where}: a `url:` begins with https:// or http://. For a file, use `path:`.")
+    for key in {"sfreq", "step", "window", "resample"} & set(given):
+        if isinstance(given[key], str) and re.fullmatch(r"\d+(\.\d*)?", given[key]):  # a number in quotes
+            given[key] = float(given[key])
     given |= {key: _located(file.parent, given[key]) for key in ("path", "events") if key in given}
     return Entry(name, **given | {"description": str(given.get("description", "")).strip()})
 
@@ -153,15 +158,24 @@ def _entries(file: Path) -> dict[str, Entry]:
     return {str(name): _entry(str(name), given, file) for name, given in (content["datasets"] or {}).items()}
 
 
-def _downloaded(url: str, sha256: str) -> str:
-    """The file in the cache, fetched if it is not there yet."""
+def _downloads(urls: list[str], sums: list[str]) -> list[str]:
+    """An entry's files, side by side in the cache, since a header names the file that holds its samples."""
     import platformdirs
+
+    cache = Path(os.environ.get("WORKBENCH_CACHE") or platformdirs.user_cache_dir("dfn-workbench")) / "downloads"
+    sums = [str(each).lower() for each in sums]
+    folder = cache / hashlib.sha256("".join(sums).encode()).hexdigest()[:16]
+    names = [re.sub(r"[^\w .+-]", "_", unquote(urlsplit(url).path).rpartition("/")[2]).strip(".") for url in urls]
+    names = [name if name and names.count(name) == 1 else f"{k}-{name}" for k, name in enumerate(names)]
+    return [_download(url, sha256, folder / name) for url, sha256, name in zip(urls, sums, names, strict=True)]
+
+
+def _download(url: str, sha256: str, file: Path) -> str:
+    """Fetch a file, unless it is there and whole."""
     import pooch
 
-    cache = Path(os.environ.get("WORKBENCH_CACHE") or platformdirs.user_cache_dir("dfn-workbench"))
-    name = re.sub(r"[^\w.+-]", "_", unquote(urlsplit(url).path).rpartition("/")[2]).strip(".") or "data"
     try:
-        return str(pooch.retrieve(url, f"sha256:{sha256.lower()}", name, cache / "downloads" / sha256.lower()[:16]))
+        return str(pooch.retrieve(url, f"sha256:{sha256}", file.name, file.parent))
     except OSError as error:
         raise InputError(
             f"{url} could not be downloaded ({error}). Check the address and the connection, or fetch the "
@@ -201,7 +215,7 @@ def _from_files(entry: Entry, paths: Any) -> tuple[Any, bool]:
         return pick_nodes(data, entry.picks), False
     if entry.step is not None:
         rows = open_recording(paths, **options | {"sfreq": 1 / number(entry.step, "step (in seconds)")})
-        return from_features(rows.values.T, entry.step, window=entry.window, nodes=rows["node"].values), False
+        return from_features(rows.values.T, entry.step, window=entry.window, nodes=list(rows["node"].values)), False
     if is_cohort(single) or entry.entities is not None:
         return open_cohort(single, **options, resample=entry.resample, entities=entry.entities), False
     if entry.resample is not None:
@@ -217,7 +231,7 @@ def _opened(entry: Entry) -> Source:
     else:
         paths = entry.path
         if entry.url is not None:
-            paths = [_downloaded(*each) for each in zip(_listed(entry.url), _listed(entry.sha256), strict=True)]
+            paths = _downloads(_listed(entry.url), _listed(entry.sha256))
         data, is_recording = _from_files(entry, paths)
         if is_recording and entry.events is None:
             events = annotations_of(paths, sfreq=entry.sfreq, variable=entry.variable, starts=entry.starts)

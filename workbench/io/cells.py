@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,7 +17,7 @@ BLANKS = frozenset(["", "n/a", "na", "nan", "#n/a", "null", "none", "-", "--", "
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+        rf"[-+]?(?:(\d+|[1-9]\d{{0,2}}([{group} '\u2019])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
     )
     for mark, group in (".,", ",.")
 }
@@ -41,7 +42,7 @@ def is_blank(cell: str) -> bool:
 
 
 def _signed(cell: str) -> str:
-    return cell if cell.isascii() else cell.replace("\u2212", "-").replace("\u2013", "-").replace("\u2009", " ")
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
 
 
 def is_number(cell: str) -> bool:
@@ -50,7 +51,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cells prove: 1,5 does, and 1,500 does not."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_signed(cell))]
         marks.update(fitting if len(fitting) == 1 else ())
@@ -123,6 +124,8 @@ def _readings(text: str) -> dict[bool | None, datetime.date]:
         orders[None] = (max(fields) if fields[0] > 31 else fields[1], months[-1], fields[fields[0] > 31])
     elif re.fullmatch(r"\d{8}", text):
         orders[None] = (int(text[:4]), int(text[4:6]), int(text[6:]))
+    elif re.fullmatch(r"[2-6]\d{4}", text):  # a spreadsheet's count of days
+        return {None: datetime.date(1899, 12, 30) + datetime.timedelta(int(text))}
     elif len(fields) == 3 and fields[0] > 99:
         orders[None] = fields
     elif len(fields) == 3:
@@ -146,7 +149,7 @@ def dates(table: pd.DataFrame, texts: dict[tuple[str, Any], str], dayfirst: bool
             raise fault(table, *cell, "which is not a time or a date. Write seconds, 22:15:03 or 2024-03-01 22:15:03.")
         if None not in options and not (orders := orders & set(options)):
             raise fault(table, *cell, "whose day and month are not in the order of the rest. Write it as 2024-03-01.")
-    result = {}
+    result: dict[Any, np.datetime64] = {}
     for cell, options in readings.items():
         days = sorted({day for order, day in options.items() if order is None or order in orders})
         if len(days) > 1:

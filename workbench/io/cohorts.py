@@ -52,14 +52,15 @@ def is_cohort(source: Any) -> bool:
     if path.suffix.lower() not in TABLE_SUFFIXES or path.stat().st_size > MOST_TABLE_BYTES / 20:
         return False
     with warnings.catch_warnings(action="ignore"), suppress(InputError):  # whoever reads it next reports these
-        return any(_is_column(key_of(column)) for column in read_table(path, _is_column))
+        if find_column(read_table(path, _is_column), (*_RECORDING, "participant_id")):
+            return True
     return path.stem.lower() == "participants"
 
 
 def _bids_rows(root: Path, table: pd.DataFrame | None, entities: Mapping[str, Any]) -> pd.DataFrame:
     """The participants who have a recording, with its path."""
     wanted = {{"session": "ses", "acquisition": "acq"}.get(key, key): str(value) for key, value in entities.items()}
-    files = {}
+    files: dict[str, str] = {}
     for folder in _subject_folders(root):
         found = [
             file
@@ -73,7 +74,8 @@ def _bids_rows(root: Path, table: pd.DataFrame | None, entities: Mapping[str, An
                 f"{folder.name} has {len(found)} recordings: {listing((each.name for each in found), 4)}. Choose with "
                 f"entities={differing!r}, or list those you want in a table with a `recording` column."
             )
-        files |= {folder.name: file.relative_to(root).as_posix() for file in found}
+        if found:
+            files[folder.name] = found[0].relative_to(root).as_posix()
     if not files:
         raise InputError(
             f"No subject in {root.name!r} has an EEG, iEEG or MEG recording{' of that kind' * bool(wanted)}."
@@ -165,8 +167,9 @@ def _matched(members: dict[str, xr.DataArray], shared_only: bool) -> dict[str, x
     lacking = {name: [spelling[key] for key in spelling if key not in each] for name, each in layouts.items()}
     if not shared or (any(lacking.values()) and not shared_only):
         said = [f"{name!r} lacks {listing(nodes, 6)}" for name, nodes in lacking.items() if nodes]
+        more = f"; and {len(said) - 4} more lack some" * (len(said) > 4)
         raise InputError(
-            f"The subjects' channels differ: {'; '.join(said[:4])}{f'; and so do {len(said) - 4} more' * (len(said) > 4)}. "
+            f"The subjects' channels differ: {'; '.join(said[:4])}{more}. "
             + (f"Pass picks='shared' for the {len(shared)} that all have, or drop those subjects." if shared else
                "They share none: open each with wb.open_recording, and keep them in a dict.")
         )  # fmt: skip

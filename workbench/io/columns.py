@@ -15,7 +15,7 @@ from workbench.io.cells import decimal_marks, fault, is_blank, is_number, number
 from workbench.io.edf import si_unit
 from workbench.io.matrices import required_rate
 from workbench.io.parts import Channel, Part, Run, WholeFile, check_channel_count, loaded
-from workbench.io.tables import HEAD, delimiter_of, key_of, read_table, read_text, split_rows
+from workbench.io.tables import HEAD, delimiter_of, is_unit_row, key_of, read_table, read_text, split_rows, with_units
 from workbench.kernels.jit import Array
 
 MOST_TEXT_BYTES = 10**9
@@ -38,8 +38,11 @@ class _Columns(NamedTuple):
 
 
 def _is_data(cells: list[str]) -> bool:
-    count = sum(is_number(cell) for cell in cells)
-    return count > 0 and count >= sum(not is_blank(cell) for cell in cells) / 2 and not cells[0].startswith("#")
+    """Whether a row is mostly numbers, and is neither a comment nor a header such as time,1,2,3."""
+    if re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]) or any(_TIME.fullmatch(key_of(cell)) for cell in cells[:2]):
+        return False
+    count = sum(is_number(cell) or (split_clock(cell)[1] is not None and cell[0].isdigit()) for cell in cells)
+    return any(map(is_number, cells)) and 2 * count > sum(not is_blank(cell) for cell in cells)
 
 
 def _text_table(path: Path) -> tuple[list[str] | None, pd.DataFrame]:
@@ -53,19 +56,20 @@ def _text_table(path: Path) -> tuple[list[str] | None, pd.DataFrame]:
     if first is None:
         raise InputError(f"{path.name} has no rows of numbers. A recording as text has one column for each channel.")
     above = [cells for _, cells in head[:first] if len(cells) >= width - 1 and 2 * sum(map(bool, cells)) >= width]
-    units = above.pop() if len(above) > 1 and all(si_unit(c.strip("()[]"))[1] in "VT1sms" for c in above[-1]) else None
+    units = above.pop() if len(above) > 1 and is_unit_row(above[-1]) else None
     header = above[-1] if above else None
     if header is None and head[first][1] in ([str(k + one) for k in range(width)] for one in (0, 1)) and width > 2:
         header, first = head[first][1], first + 1  # channels that go by number
     if header and units:
-        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=False)]
+        header = with_units(header, units)
     marks = decimal_marks(cell for _, cells in head[first:] for cell in cells)
     options = {"sep": r"\s+" if delimiter == " " else delimiter, "decimal": "," if marks == {","} else "."}
+    settled = len(marks) == 1 or (not marks and delimiter != ";")  # else `numbers` decides, cell by cell
     skipped = head[first][0] - 1
     try:
         table = pd.read_csv(
             io.BytesIO(text.encode()), header=None, skiprows=skipped, skipinitialspace=True, low_memory=False,
-            skip_blank_lines=False, dtype=None if len(marks) == 1 else str, float_precision="round_trip",
+            skip_blank_lines=False, dtype=None if settled else str, 
             names=range(max(len(cells) for _, cells in head[first:])), index_col=False, **options,
         )  # fmt: skip
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
@@ -121,8 +125,9 @@ def _columns(path: Path) -> _Columns:
         raise InputError(f"{path.name} has {len(names)} names for {used} columns. Give each column one name.")
     places = [k for k in range(table.shape[1]) if filled[:, k].any() or (k < len(names) and names[k])]
     names = [names[k] for k in places] if header else [str(k) for k in range(len(places))]
-    # A row of nothing is spacing, except in a single column, where it is a missing sample.
-    rows = filled.any(axis=1) | (_spelt_missing(path, table) if not filled.any(axis=1).all() else False)
+    rows = filled.any(axis=1)
+    if not rows.all() and not any(_TIME.fullmatch(key_of(name)) for name in names):
+        rows = _samples_among(path, table.index, single=len(places) == 1 and rows.mean() > 0.6)
     table = table.iloc[rows, places]
     table.columns = [name if names.count(name) == 1 else f"{name} (column {k + 1})" for k, name in enumerate(names)]
     values, channels, notes, timing = [], [], [], (None, None, None)
@@ -147,13 +152,11 @@ def _columns(path: Path) -> _Columns:
     return _Columns(np.array(values), channels, *timing, notes)
 
 
-def _spelt_missing(path: Path, table: pd.DataFrame) -> Array:
-    """Which rows keep their place although they hold no number: those that say NaN, and bare delimiters."""
-    lines = read_text(path, MOST_TEXT_BYTES).split("\n")
-    rows = np.array([bool(lines[line - 1].strip(" ")) if line <= len(lines) else False for line in table.index])
-    spelt = [k for k in np.flatnonzero(rows)[::-1] if re.search(r"\w", lines[table.index[k] - 1])][:1]
-    rows[spelt[0] + 1 :] = False  # a spreadsheet pads its end with bare delimiters
-    return rows
+def _samples_among(path: Path, numbered: pd.Index, single: bool) -> Array:
+    """Which lines are samples. An empty one is spacing, except in a single column; NaN or ",," keeps its place."""
+    lines = ["", *read_text(path, MOST_TEXT_BYTES).split("\n")]
+    last = next(line for line in reversed(numbered) if re.search(r"\w", lines[line]))
+    return np.array([line <= last and (single or bool(lines[line].strip(" "))) for line in numbered])
 
 
 def _rate(times: Array, path: Path) -> tuple[float, Array]:
@@ -161,8 +164,8 @@ def _rate(times: Array, path: Path) -> tuple[float, Array]:
     steps = np.diff(times)
     if not np.all(steps > 0):
         raise InputError(
-            f"The times in {path.name} do not rise at row {int(np.argmin(steps > 0)) + 2} of the numbers. Write them "
-            "with more decimals, or remove their column and pass sfreq=."
+            f"The times in {path.name} are missing or do not rise at sample {int(np.argmin(steps > 0)) + 2}. "
+            "Write them with more decimals, or remove their column and pass sfreq=."
         )
     ordinary = steps < 1.6 * np.median(steps)
     samples = np.concatenate([[0], np.cumsum(np.maximum(np.round(steps / steps[ordinary].mean()), 1))])

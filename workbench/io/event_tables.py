@@ -68,7 +68,7 @@ def clock_of(data: xr.DataArray) -> Clock | None:
         first, last, sfreq = float(data["start"].min()), float(data["stop"].max()), None
     else:
         return None
-    start = (
+    start: Any = (
         data["start_time"].values[()] if "start_time" in data.coords and data["start_time"].notnull().all() else None
     )
     clock = data.attrs.get("time_of_day") if start is None else time_of_day(start)
@@ -180,6 +180,16 @@ def _read_times(table: pd.DataFrame, column: str, date_column: str | None, clock
     return times
 
 
+def _refuse_day_counts(table: pd.DataFrame, column: str, seconds: Array, dated: bool, clock: Clock | None) -> None:
+    """A spreadsheet's cell that has lost its format shows days, which would pass for seconds."""
+    low, high = (0.0, 1.0) if dated else (np.inf, np.inf)
+    if clock and clock.start is not None and not np.all(seconds < 1):
+        zero = (clock.start - np.datetime64("1899-12-30")) / np.timedelta64(1, "D")
+        low, high = zero + clock.first / DAY, zero + clock.last / DAY
+    if len(seconds) and np.all((low <= seconds) & (seconds <= high)) and np.any(seconds.round(3) != seconds):
+        raise fault(table, column, table.index[0], "which looks like a count of days. Format the cells as times.")
+
+
 def _by_date(table: pd.DataFrame, times: _Times, days: dict[Any, np.datetime64], clock: Clock | None) -> None:
     for column, line in times.days:
         if clock is None or clock.start is None:
@@ -235,10 +245,13 @@ def _labels(table: pd.DataFrame, roles: dict[str, str]) -> tuple[str | None, lis
     known = [column for name in _LABELS for column in free if key_of(column) == name]
     telling = [column for column in known + free if any(map(names_seizure, table[column].unique()))]
     declared = bool(re.search("seizure|sz", key_of(roles["onset"])))
-    if declared or (known and key_of(known[0]) in _LABELS[:2]):
-        telling = [column for column in known if key_of(column) in _LABELS[:2]] or [c for c in telling if c in known]
+    mixed = [column for column in known + free if any(map(_OTHER_MARKS.search, table[column].unique()))]
+    if known and key_of(known[0]) in _LABELS[:2]:
+        telling = known
+    elif declared:  # a column `type` then holds kinds of seizure, unless it says otherwise
+        telling = [column for column in mixed if column in known]
     else:
-        telling += known + [column for column in free if any(map(_OTHER_MARKS.search, table[column].unique()))]
+        telling += known + mixed
     if not telling:
         return None, ["seizure" if declared else UNLABELLED] * len(table)
     return telling[0], [UNLABELLED if cell.lower() in ("", "n/a") else cell for cell in table[telling[0]]]
@@ -275,14 +288,11 @@ def _within_files(table: pd.DataFrame, clock: Clock | None) -> tuple[pd.DataFram
 
 
 def _without_remarks(table: pd.DataFrame, onset: str) -> pd.DataFrame:
-    """The table without rows such as 'checked by ...' or 'Total', which have one cell and no time."""
-    first = table.iloc[:, 0].str.lower().str.rstrip(":")
+    """The table without rows such as 'checked by ...', which have one cell and no time."""
     lone = ((table != "").sum(axis=1) == 1) & ~table[onset].str.match(r"[-+]?[\d.,]").astype(bool)
-    remarks = first.isin(["total", "sum", "mean"]) | (lone & (table.shape[1] > 1))
-    if remarks.any():
-        notify(
-            f"Line {', '.join(map(str, table.index[remarks][:8]))} of {table.attrs.get('name', 'the table')} holds no event, and is skipped."
-        )
+    remarks = lone & (table.shape[1] > 1)
+    if lines := ", ".join(map(str, table.index[remarks][:8])):
+        notify(f"Line {lines} of {table.attrs.get('name', 'the table')} holds no event, and is skipped.")
     return table[~remarks]
 
 
@@ -313,6 +323,7 @@ def events_in(table: pd.DataFrame, clock: Clock | None, dayfirst: bool | None) -
     table, zeros, spans = _within_files(_without_remarks(table, roles["onset"]), clock)
     onsets = _read_times(table, roles["onset"], roles.get("onset_date", roles.get("date")), clock)
     ends = _read_times(table, roles["offset"], roles.get("offset_date"), clock) if "offset" in roles else None
+    _refuse_day_counts(table, roles["onset"], onsets.seconds, "date" in roles, clock)
     days = dates(table, onsets.days | (ends.days if ends else {}), dayfirst)
     for times in filter(None, (onsets, ends)):
         times.seconds += zeros

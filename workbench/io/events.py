@@ -108,9 +108,9 @@ def _summary_starts(blocks: dict[str, str], name: str, clock: Clock | None) -> d
         return known
     starts, clocks, now = {}, {}, 0.0
     for file, block in blocks.items():
-        if not (found := re.search(r"File\s+Start\s+Time\s*:\s*(\d+):(\d+):(\d+)", block, re.IGNORECASE)):
+        if not (time := re.search(r"File\s+Start\s+Time\s*:\s*(\d+):(\d+):(\d+)", block, re.IGNORECASE)):
             raise InputError(f"{name} does not say when {file} begins. Pass recording= with the files themselves.")
-        clocks[file] = (3600 * int(found[1]) + 60 * int(found[2]) + int(found[3])) % DAY
+        clocks[file] = (3600 * int(time[1]) + 60 * int(time[2]) + int(time[3])) % DAY
         starts[file] = now = now + (clocks[file] - now) % DAY
     zero = list(starts)
     if clock and clock.time_of_day is not None:
@@ -211,7 +211,7 @@ def _report_outside(events: pd.DataFrame, clock: Clock) -> None:
         "between its files": ~covered & ~outside,
     }
     said = [
-        f"{which.sum()} of {len(events)} events lie {where}: those at {', '.join(f'{at:.10g}' for at in onsets[which][:8])} s."
+        f"{which.sum()} of {len(events)} events lie {where}: those at {listing(onsets[which].round(3), 8)} s."
         for where, which in places.items()
         if which.any()
     ]

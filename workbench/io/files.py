@@ -35,11 +35,19 @@ _BY_MNE = (
     ".cdt",
     *_FOLDERS,
 )
-_TEXT = (*TABLE_SUFFIXES, ".asc", ".eea")
+_TEXT = (*TABLE_SUFFIXES, ".asc")
 #: In a folder, files of a later group are taken for side files if an earlier group is present.
 _GROUPS = (_EDF + _BY_MNE, (".mat", ".npy"), _TEXT)
 #: Files that are opened through another one of the same name.
-_HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".21e": ".EEG", ".pnt": ".EEG"}
+_HEADERS = {
+    ".eeg": ".vhdr",
+    ".dat": ".vhdr",
+    ".vmrk": ".vhdr",
+    ".fdt": ".set",
+    ".21e": ".EEG",
+    ".pnt": ".EEG",
+    ".log": ".EEG",
+}
 
 
 def suffix_of(path: Path) -> str:
@@ -141,8 +149,9 @@ def _read(path: Path, sfreq: float | None, variable: str | None) -> Part:
         return read_columns(path, sfreq)
     if suffix not in (*_BY_MNE, ".dat", ".data", ".bin", ".nxe", ".ns3", ".ahdr", ".dap", ".snirf"):
         raise InputError(
-            f"{path.name} is in no format that holds a recording. These do: {listing(sum(_GROUPS, ()), 40)}. "
-            "Export it as EDF, or read it yourself and pass it to wb.from_array."
+            f"{path.name} is in no format that holds a recording. "
+            "Use EDF, BDF, BrainVision, EEGLAB, FIF, CTF, Nihon Kohden, .mat, .npy or CSV, "
+            "or read it yourself and pass it to wb.from_array."
         )
     return read_with_mne(path)
 

@@ -64,7 +64,7 @@ def read_npy(path: Path, sfreq: float | None) -> Part:
         array = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, EOFError, OverflowError) as error:
         raise InputError(
-            f"{path.name} is no plain array, or holds less than its header claims ({error}). Save it again with np.save."
+            f"{path.name} is no plain array, or holds less than its header claims ({error}). Save it again."
         ) from error
     return _array_part(path, array, required_rate(path, sfreq), _Npy(path))
 
@@ -170,8 +170,10 @@ def _fieldtrip_part(path: Path, name: str, structure: dict[str, Any], sfreq: flo
     rate = required_rate(path, stated if stated and (not own or abs(own / stated - 1) < 1e-3) else own or sfreq)
     edges = np.cumsum([0, *sizes[:-1]]) / rate
     runs = [Run(float(time[0]), at, size / rate) for time, at, size in zip(times, edges, sizes, strict=True)]
-    header = structure.get("hdr") if isinstance(structure.get("hdr"), dict) else {}
-    types = dict(zip(*(np.ravel(header.get(key, [])).tolist() for key in ("label", "chantype")), strict=False))
+    header = structure["hdr"] if isinstance(structure.get("hdr"), dict) else {}
+    types: dict[str, str] = dict(
+        zip(*(np.ravel(header.get(key, [])).tolist() for key in ("label", "chantype")), strict=False)
+    )
     kinds = {"megmag": "mag", "meggrad": "mag", "megplanar": "grad", "trigger": "stim", "refmag": "ref_meg"}
     kinds |= {"refgrad": "ref_meg", "ecg": "ecg", "eog": "eog", "emg": "emg"}
     chosen = [kinds.get(types.get(label, ""), "eeg") for label in names]

@@ -46,7 +46,8 @@ def annotations_in(raw: Any) -> pd.DataFrame:
 def raw_part(raw: Any, path: Path, read: Reader) -> Part:
     """A Raw, with gaps where acquisition paused and MNE filled in zeros."""
     sfreq, date, marks = raw.info["sfreq"], raw.info["meas_date"], annotations_in(raw)
-    runs, at = [], 0
+    runs: list[Run] = []
+    at = 0
     pauses = marks[marks["label"].str.upper() == GAP]
     for onset, duration in [*zip(pauses["onset"], pauses["duration"], strict=True), (raw.n_times / sfreq, 0)]:
         if (stop := round(onset * sfreq)) > at or not runs or (not duration and stop == raw.n_times):
@@ -83,9 +84,10 @@ def _open(path: Path) -> Any:
                     return mne.read_epochs_eeglab(path)
                 raise
     except Exception as error:  # MNE's readers raise all kinds
+        cause = " ".join(str(error).split())[:400].rstrip(".") or type(error).__name__
         raise InputError(
-            f"{path.name} cannot be read: {' '.join(str(error).split())[:400] or type(error).__name__}. Check that it is "
-            "whole and that the files which belong to it lie beside it under their own names, or export it as EDF."
+            f"{path.name} cannot be read: {cause}. Check that it is whole and that the files which belong to it lie "
+            "beside it under their own names, or export it as EDF."
         ) from error
 
 

@@ -23,7 +23,7 @@ Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def _same_rate(one: float, other: float) -> bool:
-    return abs(one - other) <= 1e-6 * other
+    return abs(one - other) <= 1e-9 * other
 
 
 def _montage(parts: Sequence[Part], sfreq: float | None) -> tuple[list[Channel], np.ndarray, dict[int, str]]:

@@ -34,6 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UNIT = re.compile(r"[(\[]?(-?|m?s|sec(onds)?|min|h|years|[mu\xb5\u03bcn]?V|[fp]T|(hh:)?mm:ss)[)\]]?")
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | dict.fromkeys(map(ord, "\xa0\u202f"), " ")
 
@@ -69,8 +70,14 @@ def _decoded(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding or b"\0" in data.rstrip(b"\0"):
             raise InputError(f"{name} is not text, or is damaged. Save it as CSV (UTF-8) or .xlsx.") from error
-    encoding = _code_page(data)
-    text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace")
+    text = data.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * len(stray.findall(text)):
+        encoding = "UTF-8 with some cp1252"  # as when two programs have edited it
+        text = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    else:
+        encoding = _code_page(data)
+        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace")
     words = dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]+\w*", text[: 2**16]))
     notify(f"{name} is not UTF-8 and was read as {encoding}. If {listing(words, 3)} looks wrong, save it as UTF-8.")
     return text
@@ -102,7 +109,11 @@ def split_rows(text: str, delimiter: str, quoted: bool = True) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quoting=quoting)
     for row in reader:
         cells = [_tidy(cell) for cell in row]
-        if any(cells) and not (reader.line_num == 1 and cells[0].lower().startswith("sep=")):
+        if (
+            any(cells)
+            and not cells[0].startswith("```")
+            and not (reader.line_num == 1 and cells[0].lower().startswith("sep="))
+        ):
             yield reader.line_num, cells
 
 
@@ -206,11 +217,25 @@ def _text_rows(file: Path, expect: Callable[[str], Any] | None) -> tuple[list[Ro
     return rows, delimiter
 
 
+def is_unit_row(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
+
+
+def with_units(header: list[str], units: list[str]) -> list[str]:
+    """Column names such as 'onset (ms)', from a row of names and a row of units below it."""
+    plain = [unit.strip("()[]-") for unit in units] + [""] * len(header)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(header, plain, strict=False)]
+
+
 def _frame(rows: list[Row], name: str, ragged: bool) -> pd.DataFrame:
     (_, header), *body = rows
     if len(body) > MOST_ROWS:
         raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the limit. Split it.")
     body = [(n, c) for n, c in body if c != header and not (c[0].startswith("#") and not any(c[1:]))]
+    if len(body) > 1 and body[-1][1][0].lower().rstrip(":") in ("total", "sum"):
+        body.pop()
+    if len(body) > 1 and is_unit_row(body[0][1]):
+        header = with_units(header, body.pop(0)[1])
     for line, cells in body:
         if not ragged and any(cells[len(header) :]):
             raise InputError(

@@ -121,7 +121,8 @@ def without_overlaps(segments: Sequence[Segment], sfreq: float) -> tuple[list[Se
         names = f"{kept[-1].part.path.name} and {segment.part.path.name}" if kept else ""
         if -shared > LONGEST_GAP * sfreq:
             raise InputError(
-                f"{names} lie {-shared / sfreq / DAY:,.0f} days apart, and the limit is {LONGEST_GAP / DAY:g}. {_REMEDY}"
+                f"{names} lie {-shared / sfreq / DAY:,.0f} days apart, and the limit is {LONGEST_GAP / DAY:g}. "
+                + _REMEDY
             )
         if shared < 0:
             gaps.append(-shared / sfreq)
