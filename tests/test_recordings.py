@@ -223,6 +223,7 @@ def test_missing_and_unknown_files(tmp_path):
     write_edf(tmp_path / "night.edf", ramp("AB", 1))
     (tmp_path / "notes.pdf").write_text("x")
     (tmp_path / "none").mkdir()
+    (tmp_path / "none/sub-1_scans.tsv").write_text("filename\tacq_time\n")
     causes = {"nihgt.edf": "Did you mean 'night.edf'", "notes.pdf": "no format", "none": "no recording"}
     for name, cause in (causes | {"*.bdf": "No file matches"}).items():
         with pytest.raises(wb.InputError, match=cause):

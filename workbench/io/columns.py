@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -54,7 +55,10 @@ def _text_table(path: Path) -> tuple[list[str] | None, pd.DataFrame]:
     check_channel_count(width, path)
     first = next((k for k, (_, cells) in enumerate(head) if _is_data(cells) and 2 * len(cells) > width), None)
     if first is None:
-        raise InputError(f"{path.name} has no rows of numbers. A recording as text has one column for each channel.")
+        raise InputError(
+            f"{path.name} has no rows of numbers. A recording as text has one column for each channel, and a table "
+            "of participants has a column `recording`."
+        )
     above = [cells for _, cells in head[:first] if len(cells) >= width - 1 and 2 * sum(map(bool, cells)) >= width]
     units = above.pop() if len(above) > 1 and is_unit_row(above[-1]) else None
     header = above[-1] if above else None
@@ -67,11 +71,12 @@ def _text_table(path: Path) -> tuple[list[str] | None, pd.DataFrame]:
     settled = len(marks) == 1 or (not marks and delimiter != ";")  # else `numbers` decides, cell by cell
     skipped = head[first][0] - 1
     try:
-        table = pd.read_csv(
-            io.BytesIO(text.encode()), header=None, skiprows=skipped, skipinitialspace=True, low_memory=False,
-            skip_blank_lines=False, dtype=None if settled else str, 
-            names=range(max(len(cells) for _, cells in head[first:])), index_col=False, **options,
-        )  # fmt: skip
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):  # it would drop cells
+            table = pd.read_csv(
+                io.BytesIO(text.encode()), header=None, names=range(max(len(cells) for _, cells in head[first:])),
+                skiprows=skipped, skipinitialspace=True, skip_blank_lines=False, index_col=False, low_memory=False,
+                dtype=None if settled else str, **options,
+            )  # fmt: skip
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise InputError(f"The rows of {path.name} differ in length ({str(error).strip()}). Correct them.") from error
     table.index += skipped + 1

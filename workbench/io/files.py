@@ -38,6 +38,7 @@ _BY_MNE = (
 _TEXT = (*TABLE_SUFFIXES, ".asc")
 #: In a folder, files of a later group are taken for side files if an earlier group is present.
 _GROUPS = (_EDF + _BY_MNE, (".mat", ".npy"), _TEXT)
+_BIDS_TABLE = re.compile(r"(.+_)?(scans|sessions|events|channels|electrodes|participants)\.tsv")
 #: Files that are opened through another one of the same name.
 _HEADERS = {
     ".eeg": ".vhdr",
@@ -69,6 +70,7 @@ def _recordings_among(paths: list[Path]) -> list[Path]:
     visible = [
         each for each in paths if each.name[0] not in ".~" and (suffix_of(each) in _FOLDERS or not each.is_dir())
     ]
+    visible = [each for each in visible if not _BIDS_TABLE.fullmatch(each.name)]
     for group in _GROUPS:
         if found := [_header_of(each) for each in visible if suffix_of(each) in group and not _continues_another(each)]:
             # An export beside its original is the same recording.

@@ -47,9 +47,12 @@ def _from_raw(raw: Any, picks: Any) -> tuple[xr.DataArray, list[str]]:
 
 def _from_trials(trials: Any, picks: Any) -> tuple[xr.DataArray, list[str]]:
     """Epochs, or their average."""
+    import mne
+
     channels = classified(channels_of(trials.info))
     rows, notes = brain_channels(channels, {}) if picks is None else (picked(channels, picks), [])
-    channels, values = [channels[row] for row in rows], trials.get_data(rows, verbose="error")
+    with mne.use_log_level("error"):
+        channels, values = [channels[row] for row in rows], trials.get_data(rows)
     axis = _axis(values.shape[-1], trials.info["sfreq"], trials.tmin)
     signals = xr.DataArray(values, axis, ("epoch", "node", "time")[-values.ndim :]).assign_coords(node_coords(channels))
     if values.ndim == 3:
