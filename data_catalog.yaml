@@ -21,3 +21,16 @@ datasets:
     description: The same three days without the precursor
     simulate: monitoring
     arguments: {sfreq: 50, seed: 0}
+  physionet_motor:
+    description: >-
+      Three runs of cued left (T1) and right (T2) fist movements, 64-channel EEG of one person, laid 5 s apart; downloads 8 MB.
+      Schalk et al. 2004, PhysioNet eegmmidb 1.0.0, ODC-By 1.0
+    url:
+      - https://physionet.org/files/eegmmidb/1.0.0/S001/S001R03.edf
+      - https://physionet.org/files/eegmmidb/1.0.0/S001/S001R07.edf
+      - https://physionet.org/files/eegmmidb/1.0.0/S001/S001R11.edf
+    sha256:
+      - 3427c8d01bff1380bc9ab9f27a35ece2af5dfadf3e291bbc05eb66e4dadbfe2e
+      - 6320a941815eb7a0bc632e32c07c88b6e2281a0e2f177e8f49e2d0a16231145c
+      - d5296b9232b0ad88b7022155cbcde618df44d4b0db046ce3bec54f8f8644207a
+    starts: [0, 130, 260]

@@ -1,0 +1,39 @@
+name: dfn-workbench
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - bokeh>=3.7
+  - charset-normalizer>=3.3
+  - dask>=2025.7
+  - distributed>=2025.7
+  - h5netcdf>=1.6
+  - h5py>=3.12
+  - holoviews>=1.21
+  - ipykernel>=6.29
+  - jinja2>=3.1
+  - jupyterlab>=4.3
+  - matplotlib>=3.11
+  - mne>=1.10
+  - nbconvert>=7.16
+  - numba>=0.61
+  - numpy>=2.1
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - panel>=1.9
+  - papermill>=2.6
+  - platformdirs>=4.2
+  - pooch>=1.8
+  - psutil>=6
+  - pymatreader>=1.0
+  - pyyaml>=6
+  - scikit-learn>=1.6
+  - scipy>=1.15
+  - tensorly>=0.9
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2025.10
+  - zarr>=3.1
+  - pip
+  - pip:
+      - --editable .
