@@ -1,0 +1,46 @@
+import inspect
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import xarray as xr
+import yaml
+from conftest import ROOT, noise
+
+import workbench as wb
+
+
+def test_importing_loads_nothing_heavy_and_changes_no_option():
+    script = """
+import sys, dask, xarray
+before = dict(xarray.get_options())
+import workbench
+assert dict(xarray.get_options()) == before
+print(sorted({"mne", "holoviews", "panel", "bokeh", "tensorly", "sklearn", "matplotlib", "scipy.signal"} & set(sys.modules)))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = [
+        each for each in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"] if isinstance(each, str)
+    ]
+    assert sorted(conda) == sorted([*project["dependencies"], "pip", f"python{project['requires-python']}"])
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"] == wb.__version__
+
+
+def test_methods_show_their_signature_and_docstring():
+    methods = [name for name in dir(wb.Accessor) if not name.startswith("_")]
+    assert all(inspect.getdoc(getattr(noise().dfn, name)) for name in methods)
+    assert list(inspect.signature(xr.Dataset().dfn.filter).parameters) == ["l_freq", "h_freq"]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/data-model.md"])
+def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL), {}
+    exec("\n".join(blocks), names)
+    assert any(isinstance(each, xr.DataArray | xr.Dataset) for each in names.values())
