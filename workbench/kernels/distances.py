@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from workbench.kernels import edges
+from workbench.kernels.fiedler import fiedler_vectors
 from workbench.kernels.jit import Array, jit, jit_inline, jit_ordered, span
 
 _SQUARES, _SIZES, _LARGEST = range(3)
@@ -151,27 +152,6 @@ def logarithms(states: Array) -> Array:
     logs = (vectors * np.log1p(spectra - spectra.min())[..., None, :]) @ vectors.swapaxes(-1, -2)
     rows, columns = np.triu_indices(logs.shape[-1])
     return flat(logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2)))
-
-
-def fiedler_vectors(states: Array) -> Array:
-    """Of the normalised Laplacian. A network that has no single such vector gives NaN."""
-    weights = matrices(states)[:, 0]
-    degrees = weights.sum(axis=2)
-    connected = (degrees > 0).all(axis=1)
-    scale = 1 / np.sqrt(np.where(degrees > 0, degrees, 1))
-    weights *= scale[:, :, None]
-    weights *= scale[:, None, :]
-    # The Laplacian is I - weights. Its known first eigenvector is moved to the far end of the spectrum.
-    trivial = unit(1 / scale)
-    weights -= 3 * trivial[:, :, None] * trivial[:, None, :]
-    spectra, vectors = _top_two(weights)
-    single = spectra[:, 1] - spectra[:, 0] > 1e-10
-    return np.where((connected & single)[:, None], vectors, np.nan)
-
-
-def _top_two(symmetric: Array) -> tuple[Array, Array]:
-    spectra, vectors = np.linalg.eigh(symmetric)
-    return spectra[:, -2:], vectors[:, :, -1]
 
 
 def unchanged(raw: Array) -> Array:
