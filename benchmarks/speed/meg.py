@@ -22,9 +22,8 @@ def networks_of(signals: xr.DataArray, bands: list[str]) -> xr.DataArray:
 
 def rqa_of(signals: xr.DataArray, bands: list[str]) -> xr.DataArray:
     """With pyunicorn's convention for the main diagonal, so that the answers can be compared."""
-    networks = networks_of(signals, bands)
-    each = [networks.dfn.rqa(MEASURES, distance=name, theiler=0).drop_vars("threshold") for name in DISTANCES]
-    return xr.concat(each, "distance").to_dataarray("measure").transpose(..., "metric", "distance", "measure").compute()
+    rqa = networks_of(signals, bands).dfn.rqa(MEASURES, distance=DISTANCES, theiler=0).compute()
+    return rqa.to_dataarray("measure").transpose(..., "metric", "distance", "measure")
 
 
 def whole_cohort() -> xr.DataArray:

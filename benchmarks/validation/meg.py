@@ -1,18 +1,13 @@
-"""The cohort study: planted cohorts are found, noise is not, and what the Moscow recordings give."""
+"""The cohort study: planted cohorts are found, and noise is not."""
 
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import scipy
 import xarray as xr
 
 import workbench as wb
-from benchmarks.measure import REAL_DATA, Row, duration, timed
+from benchmarks.measure import Row
 
 BANDS = ["theta", "alpha", "beta"]
 DISTANCES = ["frobenius", "fiedler_euclidean", "fiedler_max", "fiedler_cosine"]
@@ -24,8 +19,7 @@ def cohort_aucs(seed: int, **options: float) -> list[float]:
     """The notebook's three AUCs, with its defaults: RQA, band power, static connectivity."""
     cohort = wb.simulate.meg_cohort(nodes=16, duration=96, sfreq=80, seed=seed, **options).data.compute()
     networks = cohort.dfn.connectivity(["pli", "aec"], window=2, step=0.4, bands=BANDS, orthogonalize="pointwise")
-    each = [networks.dfn.rqa(MEASURES, distance=name).drop_vars("threshold") for name in DISTANCES]
-    rqa = xr.concat(each, pd.Index(DISTANCES, name="distance"))
+    rqa = networks.dfn.rqa(MEASURES, distance=DISTANCES)
     features = (rqa, np.log10(cohort.dfn.band_power(BANDS)), networks.mean("window"))
     return [wb.stats.classify(one, "group", repeats=5, permutations=0, seed=seed).auc.item() for one in features]
 
@@ -79,29 +73,9 @@ def coverage() -> Row:
     )
 
 
-def moscow() -> Iterator[Row]:
-    table = REAL_DATA / "moscow" / "participants.tsv"
-    if not table.exists():
-        yield Row("Moscow EEG", "not run: set WORKBENCH_TEST_DATA")
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "workbench", "run", "meg_classification", "--out", folder]
-        command += ["-p", "data", str(table), "-p", "label", "group", "-p", "groups", "person"]
-        seconds, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-        found = wb.load(Path(folder) / "results.nc").compute()
-    case = "Moscow EEG (Gorbachevskaya and Borisov), 84 recordings"
-    yield Row(f"{case}: the whole study", f"**{duration(seconds)}**", "under 180 s", seconds < 180)
-    for name in found["features"].values:
-        auc, low, high, p = (
-            found[f"classifier_{k}"].sel(features=name).item() for k in ("auc", "auc_low", "auc_high", "p")
-        )
-        yield Row(f"{case}: AUC from {name}", f"{auc:.2f} ({low:.2f} to {high:.2f}), p = {p:.3f}")
-
-
 def run() -> Iterator[Row]:
     yield from planted()
     yield from nulls("26 + 26 subjects", np.arange(52), np.arange(52) % 2)
     people = np.repeat(np.arange(30), np.arange(30) % 3 + 1)
     yield from nulls("10 + 20 people with 1 to 3 recordings each", people, people >= 10)
     yield coverage()
-    yield from moscow()

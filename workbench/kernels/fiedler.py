@@ -7,7 +7,7 @@ iteration finds the vector. Each step is backward stable, so the result is as ex
 import numpy as np
 
 from workbench.kernels.edges import node_count
-from workbench.kernels.jit import Array, jit, jit_inline, jit_sums, span
+from workbench.kernels.jit import Array, jit, jit_ordered, jit_sums, span
 
 #: Eigenvalues closer than this have no vector each.
 _LEAST_GAP = 1e-10
@@ -41,7 +41,7 @@ def _fill(edges: Array, nodes: int, matrix: Array) -> bool:
     return True
 
 
-@jit_inline
+@jit_ordered
 def _update_and_multiply(matrix: Array, size: int, v: Array, w: Array, u: Array, product: Array) -> None:
     """Take `v w' + w v'` from the leading square, and multiply the result by `u` in the same pass."""
     for i in range(0, size, _BLOCK):
@@ -54,7 +54,7 @@ def _update_and_multiply(matrix: Array, size: int, v: Array, w: Array, u: Array,
             a0, a1 = r0[j] - v0 * wj - w0 * vj, r1[j] - v1 * wj - w1 * vj
             a2, a3 = r2[j] - v2 * wj - w2 * vj, r3[j] - v3 * wj - w3 * vj
             r0[j], r1[j], r2[j], r3[j] = a0, a1, a2, a3
-            product[j] += a0 * u0 + a1 * u1 + a2 * u2 + a3 * u3
+            product[j] = product[j] + a0 * u0 + a1 * u1 + a2 * u2 + a3 * u3
 
 
 @jit_sums
