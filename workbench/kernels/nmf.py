@@ -1,6 +1,6 @@
 """Non-negative matrix factorisation of a (window, feature) matrix, by extrapolated HALS (Ang and Gillis 2019).
 
-A run of rank k sees the data only through their 2k + 10 leading singular directions, which makes a step
+A run of rank k sees the data only through their k + 10 leading singular directions, which makes a step
 cost (windows + features) in place of (windows x features). `refine` then finishes a run on the data themselves.
 """
 
@@ -15,7 +15,7 @@ _TILE = 256
 _BLOCK = 2 * _TILE
 #: No entry falls below this, so that a component that has lost its share can come back.
 _FLOOR = 1e-10
-_MOST_STEPS, _TOLERANCE, _PATIENCE = 300, 1e-5, 10
+_MOST_STEPS, _TOLERANCE, _PATIENCE = 200, 1e-5, 10
 
 
 class Run(NamedTuple):
@@ -105,7 +105,7 @@ def _descend(left: Array, right: Array, energy: float, activation: Array, basis:
         mixing, ahead = activation @ left.T if len(left) else activation, share if 1 < step < steps else 0.0
         target, gram = _step_basis(mixing, activation @ activation.T, right, basis, last_basis, ahead)
         target = target @ left if len(left) else target
-        _sweep(activation, target, gram, 4)
+        _sweep(activation, target, gram, 3)
         previous, error = error, energy - 2 * np.vdot(activation.ravel(), target.ravel())
         error += np.vdot(gram.ravel(), (activation @ activation.T).ravel())
         if step == steps or (step % _PATIENCE == 0 and abs(earlier - error) <= _TOLERANCE * error + 1e-14 * energy):
@@ -120,7 +120,7 @@ def _descend(left: Array, right: Array, energy: float, activation: Array, basis:
 
 
 def _depth(rank: int) -> int:
-    return 2 * rank + 10
+    return rank + 10
 
 
 class Problem:

@@ -50,7 +50,7 @@ def pathways(
     regimes: str | Sequence[str] = ("linear", "circadian", "linear + circadian", "neither"),
     seizures: int = 20,
     days: float = 7,
-    nodes: int = 16,
+    nodes: int = 12,
     sfreq: float = 320,
     noise: float = 0.1,
     seed: int | None = None,
