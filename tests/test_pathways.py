@@ -25,7 +25,9 @@ def features(*arrays):
 @given(seeds)
 def test_short_gaps_are_bridged_and_long_ones_are_not(seed):
     rng, signals = np.random.default_rng(seed), noise(3, 8)
-    for row, start, size in zip(rng.integers(3, size=40), rng.integers(800, size=40), rng.integers(1, 9, 40), strict=True):
+    for row, start, size in zip(
+        rng.integers(3, size=40), rng.integers(800, size=40), rng.integers(1, 9, 40), strict=True
+    ):
         signals[row, start : start + size] = np.nan
     signals[0, :2] = signals[1, -2:] = np.nan
     expected = signals.values.copy()
@@ -92,7 +94,11 @@ def test_a_slowed_copy_has_dissimilarity_zero(seed, dtype):
     rng = np.random.default_rng(seed)
     edges = rng.random((3, 7, 10))
     slowed = np.repeat(edges, rng.integers(1, 5, 7), axis=1)
-    found = wb.stack([plain.networks_from(each) for each in (edges, slowed, edges[:, ::-1])]).astype(dtype).dfn.dissimilarity()
+    found = (
+        wb.stack([plain.networks_from(each) for each in (edges, slowed, edges[:, ::-1])])
+        .astype(dtype)
+        .dfn.dissimilarity()
+    )
     assert found.dtype == dtype
     assert found[0, 1] == 0 < found[0, 2]
 
@@ -113,7 +119,9 @@ def test_a_seizure_shorter_than_a_window_is_named_and_left_out():
     with pytest.warns(wb.DataWarning, match="shorter than a window.*epoch '1'"):
         found = networks.dfn.dissimilarity()
     assert found[1].isnull().all()
-    np.testing.assert_array_equal(found.drop_isel(epoch_i=1, epoch_j=1), networks.drop_isel(epoch=1).dfn.dissimilarity())
+    np.testing.assert_array_equal(
+        found.drop_isel(epoch_i=1, epoch_j=1), networks.drop_isel(epoch=1).dfn.dissimilarity()
+    )
     assert wb.stats.mantel(found, wb.stats.temporal_distances(found), permutations=0).n == 3
 
 
@@ -155,7 +163,9 @@ def test_sammon_reaches_a_minimum_of_its_stress(count):
     for shift in 0.03 * distances.mean() * rng.standard_normal((20, len(points), 2)):
         assert stress(points + shift, distances) > plane.stress
     assert stress(1.02 * points, distances) > plane.stress < stress(0.98 * points, distances)
-    np.testing.assert_allclose(1e15 * features(1e-15 * rows[:count], 1e-15 * rows[count:]).dfn.sammon(), plane, atol=0.05)
+    np.testing.assert_allclose(
+        1e15 * features(1e-15 * rows[:count], 1e-15 * rows[count:]).dfn.sammon(), plane, atol=0.05
+    )
 
 
 def test_sammon_is_exact_where_a_plane_suffices():

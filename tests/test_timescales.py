@@ -95,13 +95,19 @@ def test_the_pattern_agrees_with_a_plain_twin(seed, count, ties):
 @pytest.mark.threaded
 def test_likelihoods_agree_with_a_plain_simulation():
     matrix, days = related(1, 10)
-    settings, observed, t = [(0, 0, 1), (1, 0, 0.3), (0, 1, 0.5), (1, 0.2, 0.2)], plain.pattern(matrix, days), days - days[0]
+    settings, observed, t = (
+        [(0, 0, 1), (1, 0, 0.3), (0, 1, 0.5), (1, 0.2, 0.2)],
+        plain.pattern(matrix, days),
+        days - days[0],
+    )
     shocks = generator(5, 0).standard_normal((20, 10))
     found = wb.stats.timescale_models(matrix, settings=settings, simulations=20, tolerance=0.06, seed=5)
     for model, weights in zip(MODELS, settings, strict=True):
         points = [weights * np.column_stack([t / 7, np.sin(2 * np.pi * t), each]) for each in shocks]
         patterns = np.array([plain.pattern(matrix_of(each), days) for each in points])
-        assert found.likelihood.sel(model=model) == pytest.approx(100 * (np.nanmean((patterns - observed) ** 2, 1) <= 0.06).mean())
+        assert found.likelihood.sel(model=model) == pytest.approx(
+            100 * (np.nanmean((patterns - observed) ** 2, 1) <= 0.06).mean()
+        )
         np.testing.assert_allclose(found.expected.sel(model=model), patterns.mean(axis=0), atol=1e-12)
     assert 0 < found.likelihood.max() < 100
     with dask.config.set(num_workers=1):

@@ -81,9 +81,7 @@ def _comparable(pooled: Pooled, labels: Array, skip_missing: bool) -> Array:
     """The epochs that are one unbroken pathway. Says which are not."""
     stretches = (np.diff(pooled.rows.astype(int), axis=1, prepend=0) == 1).sum(axis=1)
     if (empty := stretches == 0).any():
-        notify(
-            f"Left out, as shorter than a window or never complete: epoch {listing(labels[empty], len(labels))}."
-        )
+        notify(f"Left out, as shorter than a window or never complete: epoch {listing(labels[empty], len(labels))}.")
     if (broken := (stretches > 1) & (not skip_missing)).any():
         notify(
             f"Left out, as missing windows break the pathway: epoch {listing(labels[broken], len(labels))}. "

@@ -146,8 +146,8 @@ def decide(likelihoods: Mapping[str, float]) -> tuple[str, str]:
     if top < 2 * likelihoods["noise"]:
         return "indeterminate", "no model is twice as likely as noise"
     if not rivals:
-        return best, "it is twice as likely as " + (
-            "either part alone" if best == MODELS[3] else "noise or the other model"
+        return best, "at least twice as likely as " + (
+            "either part alone" if best == MODELS[3] else "noise and as the other term"
         )
     if best == MODELS[3] and len(rivals) == 1:
         return rivals[0], "adding the other term does not double the likelihood"
