@@ -168,7 +168,7 @@ def _separate_files(data: Any) -> list[Any]:
         return [each for entry in data for each in _separate_files(entry) or [entry]]
     if not isinstance(data, str | os.PathLike) or Path(data).is_file() or Path(data).suffix.lower() in store.SUFFIXES:
         return []
-    if data in open_catalog() or is_cohort(data) or not (Path(data).is_dir() or set("*?[") & set(str(data))):
+    if str(data) in open_catalog() or is_cohort(data) or not (Path(data).is_dir() or set("*?[") & set(str(data))):
         return []
     return find_files(data)
 

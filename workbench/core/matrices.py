@@ -44,7 +44,7 @@ def as_matrix(data: Any) -> tuple[xr.DataArray, str]:
 def complete_rows(values: Array, labels: Array) -> Array:
     """Which rows are there. Whole rows may be missing, but not single cells between the others."""
     known = ~np.isnan(values) & ~np.eye(len(values), dtype=bool)
-    kept: Array = known.any(axis=1)
+    kept = np.asarray(known.any(axis=1))
     if (holes := np.triu(~known & np.outer(kept, kept), 1)).any():
         pairs = (f"{labels[i]} - {labels[j]}" for i, j in np.argwhere(holes))
         raise InputError(f"The matrix lacks the pairs {listing(pairs, 6)}. Drop one of each, along both dimensions.")

@@ -189,7 +189,7 @@ def _fit_models(scan: _Scan, *, settings: Array, simulations: int, tolerance: fl
         f"{term}_weight": variable("setting", column, f"weight of the {term} term")
         for term, column in zip(("linear", "circadian", "noise"), settings.T, strict=True)
     }
-    found = scan.result().assign_coords(model=list(MODELS), **weights)
+    found = scan.result().assign_coords({"model": list(MODELS), **weights})
     return found.assign(
         chosen=xr.Variable((), name, {"long_name": "model chosen"}),
         reason=xr.Variable((), reason, {"long_name": "reason for the choice"}),

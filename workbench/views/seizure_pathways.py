@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.errors import InputError, listing
-from workbench.core.kinds import labels_of, positions_of
+from workbench.core.kinds import positions_of
 from workbench.core.windows import window_centres
 from workbench.kernels.jit import Array
 from workbench.views import charts, style
@@ -63,8 +63,8 @@ class _Pairs:
             raise InputError(
                 "This needs what .dfn.alignment() gives for all pairs. Select one entry of any further dimension."
             )
-        plane, labels = _as_plane(plane), labels_of(alignment, "epoch_i")
-        if plane.ndim > len(_PLANE) or not np.array_equal(labels, labels_of(alignment, "epoch_j")):
+        plane, labels = _as_plane(plane), alignment["epoch_i"].values
+        if plane.ndim > len(_PLANE) or not np.array_equal(labels, alignment["epoch_j"].values):
             raise InputError(
                 f"This needs one plane along {listing(_PLANE)}, and the same epochs along epoch_i and epoch_j."
             )
@@ -91,12 +91,12 @@ class _Pairs:
     def positions(self, pair: Sequence[Any] | None) -> tuple[int, int]:
         """Of the named pair; by default the most dissimilar one."""
         if pair is None:
-            i, j = np.unravel_index(np.nanargmax(self.matrix), self.matrix.shape)
+            i, j = divmod(int(np.nanargmax(self.matrix)), len(self.names))
         elif np.ndim(pair) == 1 and len(pair) == 2:
             i, j = positions_of(self.alignment["dissimilarity"], pair, "epoch_i")
         else:
             raise InputError(f"pair takes the labels of two epochs, out of {listing(self.names)}; not {pair!r}.")
-        return int(i), int(j)
+        return i, j
 
     def panels(self, i: int, j: int) -> list[Any]:
         """The figures of one pair. The names of their columns are those that the script sets."""
@@ -114,7 +114,7 @@ class _Pairs:
         matrix = cells.opts(**charts.colour_scale(self.matrix, label)) * chosen.opts(
             color="white", line_color="black", size=9, show_legend=True
         )
-        look = {"xticks": ticks, "yticks": ticks, "xlabel": "second seizure", "ylabel": "first seizure"}
+        look: dict[str, Any] = {"xticks": ticks, "yticks": ticks, "xlabel": "second seizure", "ylabel": "first seizure"}
         heading = f"seizures {self.names[i]} and {self.names[j]}: {self.matrix[i, j]:.3g}"
         matrix = finish(matrix, heading, _SQUARE, **look, invert_yaxis=True, legend_position="top")
 
