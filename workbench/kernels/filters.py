@@ -84,6 +84,30 @@ def zero_phase(signals: Array, filters: Sequence[Array]) -> Array:
     return result
 
 
+def notch_taps(centres: Sequence[float], width: float, sfreq: float) -> Array:
+    """One symmetric Hamming-window kernel that stops `width` hertz around each centre."""
+    edges: list[float] = []
+    for centre in sorted(centres):
+        if edges and centre - width / 2 <= edges[-1]:  # notches that touch become one
+            edges[-1] = centre + width / 2
+        else:
+            edges += [centre - width / 2, centre + width / 2]
+    half = math.ceil(3.3 * sfreq / width)  # each edge then falls within half of the width
+    return scipy.signal.firwin(2 * half + 1, edges, fs=sfreq)
+
+
+def convolve(signals: Array, taps: Array) -> Array:
+    """Apply a symmetric kernel of unit gain at 0 Hz, without its delay."""
+    result, half = np.full(signals.shape, np.nan), len(taps) // 2
+    for rows, start, stop in stretches(signals):
+        stretch = np.ascontiguousarray(signals[rows, start:stop], dtype=float)
+        filtered = scipy.signal.oaconvolve(_reflected(stretch, half, half), taps[None], "valid", axes=1)
+        filtered = np.ascontiguousarray(filtered)
+        _hold_flat(stretch, filtered, half, 1.0, 1, 1, 0)
+        result[rows, start:stop] = filtered
+    return result
+
+
 @lru_cache(maxsize=64)
 def analytic_taps(low: float, high: float, sfreq: float) -> Array:
     """One finite kernel that band-passes as `zero_phase` does and keeps the positive frequencies."""

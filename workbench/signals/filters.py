@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from workbench.core.bands import Bands, BandsLike, as_bands
 from workbench.core.blocks import Output, Piece, map_blocks, plan_samples
-from workbench.core.errors import InputError, number
+from workbench.core.errors import InputError, number, one_of
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, as_signals, coords_without, labelled, precision_of
 from workbench.core.timeaxis import first_time, time_axis
@@ -89,7 +89,9 @@ def filter(signals: Data, l_freq: float | None, h_freq: float | None) -> xr.Data
 
 
 @recorded
-def notch(signals: Data, freqs: float | Sequence[float], *, width: float = 2.0) -> xr.DataArray:
+def notch(
+    signals: Data, freqs: float | Sequence[float], *, width: float = 2.0, method: Literal["iir", "fir"] = "iir"
+) -> xr.DataArray:
     """Remove narrow bands, such as the mains frequency and its harmonics.
 
     Parameters
@@ -97,14 +99,22 @@ def notch(signals: Data, freqs: float | Sequence[float], *, width: float = 2.0) 
     freqs
         The centres in hertz.
     width
-        The width in hertz of each fourth-order Butterworth band-stop, which runs forward and backward.
+        The width in hertz of each band, between the points where half of the amplitude is left.
+    method
+        `"iir"` runs a fourth-order Butterworth band-stop forward and backward for each band. `"fir"` convolves
+        once with a Hamming-window kernel of `6.6 / width` seconds, which takes about 50 dB off the middle half
+        of each band. Neither shifts any phase.
     """
     signals, sfreq = as_signals(signals)
+    one_of(("iir", "fir"), method, "method")
     half = number(width, "width (in hertz)") / 2
     centres = [number(centre, "freqs (in hertz)", low=half) for centre in np.atleast_1d(freqs).tolist()]
     if not centres:
         return signals
     _below_nyquist(max(centres) + half, "The notch's upper edge", sfreq)
+    if method == "fir":
+        taps = filters.notch_taps(centres, 2 * half, sfreq)
+        return map_samples(partial(filters.convolve, taps=taps), signals, len(taps) // 2)
     return _zero_phase(signals, [filters.butterworth(at - half, at + half, sfreq, True) for at in centres])
 
 

@@ -1,0 +1,67 @@
+"""From signals to centrality, at the size of Tauste Campo et al. 2018: 98 channels at 500 Hz in windows of 0.6 s."""
+
+import warnings
+from collections.abc import Iterator
+
+import dask
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import workbench as wb
+from benchmarks.measure import Row, duration, isolated, speedup, timed
+
+NODES, SFREQ, WINDOW = 98, 500, 0.6
+
+
+def numpy_loop(signals: np.ndarray) -> np.ndarray:
+    length, vectors = round(WINDOW * SFREQ), []
+    for start in range(0, signals.shape[1] - length + 1, length):
+        weights = np.abs(np.corrcoef(signals[:, start : start + length]))
+        np.fill_diagonal(weights, 0)
+        vectors.append(np.abs(np.linalg.eigh(weights)[1][:, -1]))
+    return np.array(vectors)
+
+
+def shafts(seconds: float) -> np.ndarray:
+    """Fourteen electrodes whose contacts share a source: the leading eigenvalues lie close, which is the hard case."""
+    rng, size = np.random.default_rng(0), round(seconds * SFREQ)
+    return rng.standard_normal((NODES, size)) + np.repeat(rng.standard_normal((14, size)), 7, axis=0)
+
+
+def against_numpy(name: str, values: np.ndarray) -> Row:
+    signals = wb.from_array(values, SFREQ).chunk()
+    ours, found = timed(lambda: signals.dfn.connectivity("abs_correlation", window=WINDOW).dfn.centrality().values, 5)
+    theirs, expected = timed(lambda: numpy_loop(values), 2)
+    with threadpool_limits(1):  # small matrices are often faster on one thread; the peer gets its better time
+        theirs = min(theirs, timed(lambda: numpy_loop(values), 2)[0])
+    error = np.abs(found - expected).max()
+    assert error < 1e-8
+    case = f"signals to eigenvector centrality, 98 channels, {len(found):,} windows, {name}"
+    return speedup(case, ours, theirs, "a numpy loop of `corrcoef` and `eigh`", 5, f"equal to {error:.0e}")
+
+
+def whole_study() -> tuple[int, int]:
+    """Two periods of 11 h, through the paper's preprocessing to the entropy."""
+    warnings.simplefilter("ignore", wb.DataWarning)
+    data, events, _ = wb.simulate.preseizure_states(nodes=NODES, sfreq=SFREQ, days_after=0, seed=0)
+    signals = data.dfn.periods(events, duration=11 * 3600, days={"control": -1, "preseizure": 0})
+    signals = signals.dfn.notch([50, 100, 150], method="fir").dfn.filter(1, 150)
+    networks = signals.dfn.connectivity("abs_correlation", window=WINDOW)
+    centrality, _, artefacts = dask.compute(
+        networks.dfn.centrality(), networks.dfn.mean_connectivity(), signals.dfn.artefacts(WINDOW)
+    )
+    entropy = centrality.dfn.reject(artefacts).dfn.entropy(120)
+    return centrality.isel(node=0).size, int(entropy["total"].count())
+
+
+def run() -> Iterator[Row]:
+    states = wb.simulate.preseizure_states(nodes=NODES, sfreq=SFREQ, seed=0).data
+    yield against_numpy("simulated states", states.isel(time=slice(600 * SFREQ)).values)
+    yield against_numpy("14 modules", shafts(600))
+    seconds, peak, (networks, entropies) = isolated(whole_study)
+    yield Row(
+        "22 h of 98 channels at 500 Hz: simulation, FIR notch, band-pass, artefacts, centrality and entropy",
+        f"**{peak / 1e9:.2f} GB** at the peak, in {duration(seconds)}; {networks:,} networks, {entropies} entropies",
+        "under 1.5 GB",
+        peak < 1.5e9,
+    )

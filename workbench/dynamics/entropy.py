@@ -1,0 +1,108 @@
+"""How much a sequence of feature vectors varies, as the entropy of a Gaussian."""
+
+import math
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from workbench.core.blocks import Output, map_blocks
+from workbench.core.errors import InputError, listing, notify, number
+from workbench.core.history import recorded
+from workbench.core.kinds import Data, as_kind, coords_without, labels_of, precision_of
+from workbench.core.presence import usable_nodes
+from workbench.core.windows import Windows, restore_dropped, sliding, window_coords, window_edges, window_rate
+from workbench.kernels.entropy import gaussian
+from workbench.kernels.jit import Array
+
+_PARTS = {"total": "entropy", "temporal": "temporal entropy", "spatial": "spatial entropy"}
+#: The dimensions along which one patient's sequences are compared.
+_COMPARED = ("period", "epoch")
+
+
+def _shared_nodes(sequences: Array, names: list[str]) -> Array:
+    present = ~np.isnan(sequences)
+    somewhere = np.any(present, axis=1)[present.any(axis=(1, 2))]
+    if (partly := somewhere.any(axis=0) & ~somewhere.all(axis=0)).any():
+        lengths = np.nansum(sequences**2, axis=2)[present.any(axis=2)]
+        if np.allclose(lengths, 1):  # a vector of unit length varies less than a part of one
+            raise InputError(
+                f"Only some of the periods or epochs have {listing(np.asarray(names)[partly])}, so their centralities "
+                "rank different nodes and their entropies cannot be compared. Drop those channels from the signals, "
+                "with .drop_sel(node=...) or picks, and compute the networks again."
+            )
+    return usable_nodes(list(present), names)
+
+
+def _entropies(block: Array, *, windows: Windows, names: list[str], coverage: float, scale: bool) -> tuple[Array, ...]:
+    sequences = block.reshape(-1, *block.shape[-2:])
+    used, full = _shared_nodes(sequences, names), windows.stops[0]
+    least = max(math.ceil(coverage * full - 1e-9), used.sum() + 1)
+    parts, singular = np.full((3, len(sequences), len(windows)), np.nan), 0
+    for item, place in np.ndindex(parts.shape[1:] if used.any() else (0, 0)):
+        values = sequences[item, windows.starts[place] : windows.stops[place]][:, used].astype(float)
+        values = values[~np.isnan(values).any(axis=1)]
+        if len(values) >= least:
+            parts[1:, item, place] = gaussian(values, full)
+            singular += math.isnan(parts[2, item, place])
+    if singular:
+        notify(
+            f"{singular} windows have no entropy, because a node is constant in them or follows from the others. "
+            "Drop channels that repeat another."
+        )
+    parts[0] = parts[1] + parts[2]
+    if scale:
+        low, high = (each.reduce(parts, axis=(1, 2), keepdims=True) for each in (np.fmin, np.fmax))
+        parts = (parts - low) / np.where(high > low, high - low, np.nan)
+    return tuple(parts.reshape(3, *block.shape[:-2], -1))
+
+
+@recorded
+def entropy(
+    features: Data, window: float = 120, *, step: float | None = None, coverage: float = 0.8, scale: bool = False
+) -> xr.Dataset:
+    """The Gaussian entropy of the feature vectors in each long window: (window, node) -> (window).
+
+    The measure is that of Tauste Campo et al. 2018. A sample that lacks a node is left out. Fewer samples would
+    lower the estimate, so the bias expected at their count is exchanged for that of a complete window.
+
+    Parameters
+    ----------
+    window, step
+        The length and the spacing in seconds. A window must hold more samples than there are nodes.
+    coverage
+        The share of its samples that a window needs; with less it is missing.
+    scale
+        Scale each part to run from 0 to 1, over all windows, periods and epochs together. The parts then no longer
+        add up.
+
+    Returns
+    -------
+    Dataset
+        `total`, from the sample covariance; `temporal`, from the variances alone; and `spatial`, the rest, which
+        is the more negative the more the nodes vary together. In nats.
+    """
+    features = restore_dropped(as_kind(features, "features"))
+    features = features if "node" in features.dims else features.drop_vars("node", errors="ignore").expand_dims("node")
+    rate, nodes = window_rate(features), features.sizes["node"]
+    windows = sliding(features.sizes["window"], rate, window, step)
+    if windows.stops[0] <= nodes:
+        raise InputError(
+            f"window={window:g} s holds {windows.stops[0]} samples, and the covariance of {nodes} nodes needs "
+            f"more. Pass a longer window, such as window={2 * nodes / rate:g}, or use fewer nodes."
+        )
+    compared = {dim: features.sizes[dim] for dim in _COMPARED if dim in features.dims}
+    function = partial(
+        _entropies,
+        windows=windows,
+        names=[str(name) for name in labels_of(features, "node")],
+        coverage=number(coverage, "coverage", high=1, closed=True),
+        scale=bool(scale),
+    )
+    output = Output(compared | {"window": len(windows)}, precision_of(features))
+    parts = map_blocks(function, features, (*compared, "window", "node"), [output] * 3)
+    (start, stop), (firsts, lasts) = (edge.values for edge in window_edges(features)), windows.bounds()
+    coords = coords_without(features, "window", "node") | window_coords(start[firsts], stop[lasts - 1])
+    for part, long_name in zip(parts, _PARTS.values(), strict=True):
+        part.attrs = {"long_name": "scaled " * bool(scale) + long_name, "units": "1" if scale else "nat"}
+    return xr.Dataset(dict(zip(_PARTS, parts, strict=True)), coords)

@@ -1,0 +1,161 @@
+"""Measures of the nodes of (window, node, node) networks, and their mean weight."""
+
+import math
+
+import numpy as np
+
+from workbench.kernels.jit import Array, jit, jit_sums, span
+
+_EPS = 2.0**-52
+#: The residual, beside the eigenvalue, below which only round-off is left.
+_RESIDUAL = 1e-14
+#: Fisher's transform of 1 is infinite, and one pair of bridged contacts would decide the mean.
+LARGEST_WEIGHT = 1 - 1e-7
+
+
+@jit_sums
+def _dot(a: Array, b: Array, size: int) -> float:
+    total = 0.0
+    for k in span(0, size):
+        total += a[k] * b[k]
+    return total
+
+
+@jit
+def _top_eigenpair(diagonal: Array, beside: Array, size: int, above: float, pivots: Array, vector: Array) -> float:
+    """The largest eigenvalue of a tridiagonal matrix, by Newton's method from `above`; its vector goes in `vector`."""
+    value = above * (1 + 16 * _EPS)
+    while True:
+        pivots[0], slope = 1 / (value - diagonal[0]), 1.0
+        total = pivots[0]
+        for k in range(1, size):
+            coupling = beside[k - 1] ** 2 * pivots[k - 1]
+            slope = 1 + coupling * pivots[k - 1] * slope
+            pivots[k] = 1 / (value - diagonal[k] - coupling)
+            total += slope * pivots[k]
+        if not 1 / total > 16 * _EPS * value:
+            break
+        value += 8 * _EPS * value - 1 / total  # staying just above keeps every pivot positive
+    vector[:size] = 0
+    vector[0] = 1
+    for _ in range(3):  # inverse iteration, in which nothing is subtracted
+        for k in range(1, size):
+            vector[k] += beside[k - 1] * pivots[k - 1] * vector[k - 1]
+        vector[size - 1] *= pivots[size - 1]
+        for k in range(size - 2, -1, -1):
+            vector[k] = (vector[k] + beside[k] * vector[k + 1]) * pivots[k]
+        scale = 1 / math.sqrt(_dot(vector, vector, size))
+        for k in range(size):
+            vector[k] *= scale
+    return value
+
+
+@jit
+def _leading(weights: Array, size: int, basis: Array, work: Array, result: Array) -> None:
+    """The leading eigenvector of the first `size` nodes, by Lanczos' method from the uniform vector.
+
+    No weight is negative, so the uniform vector holds at least `1 / sqrt(size)` of the leading one, and so does
+    every estimate: a small residual cannot belong to another eigenvalue. The basis is kept orthogonal, so the
+    method is exact after `size` steps at the latest.
+    """
+    diagonal, beside, pivots, mixture = work[0], work[1], work[2], work[3]
+    basis[0, :size] = 1 / math.sqrt(size)
+    value, steps = 0.0, 0
+    for step in range(size):
+        new, steps = basis[step + 1], step + 1
+        for i in range(size):
+            new[i] = _dot(weights[i], basis[step], size)
+        diagonal[step] = _dot(new, basis[step], size)
+        for first in (max(step - 1, 0), 0):  # the two large terms, then the round-off along all
+            for earlier in range(first, steps):
+                overlap = _dot(new, basis[earlier], size)
+                for i in span(0, size):
+                    new[i] -= overlap * basis[earlier, i]
+        beside[step] = math.sqrt(_dot(new, new, size))
+        above = (value + diagonal[step]) / 2 + math.hypot((value - diagonal[step]) / 2, beside[step - 1] if step else 0)
+        value = _top_eigenpair(diagonal, beside, steps, above, pivots, mixture)
+        if beside[step] * mixture[step] <= _RESIDUAL * value:
+            break
+        for i in span(0, size):
+            new[i] /= beside[step]
+    result[:size] = 0
+    for step in range(steps):
+        for i in span(0, size):
+            result[i] += mixture[step] * basis[step, i]
+
+
+@jit_sums
+def _gather(matrix: Array, members: Array, weights: Array) -> float:
+    """Copy the members' weights without the diagonal, and give their sum."""
+    size, total = len(members), 0.0
+    for i in range(size):
+        source, row = matrix[members[i]], weights[i]
+        if size == len(matrix):
+            for j in span(0, size):
+                row[j] = source[j]
+        else:
+            for j in span(0, size):
+                row[j] = source[members[j]]
+        row[i] = 0
+        for j in span(0, size):
+            total += row[j]
+    return total
+
+
+@jit
+def eigenvector(matrices: Array, present: Array) -> Array:
+    """The leading eigenvector among the nodes that are present. A missing edge between two of them gives NaN."""
+    count, nodes, _ = matrices.shape
+    result = np.full((count, nodes), np.nan)
+    weights, basis, work = np.empty((nodes, nodes)), np.empty((nodes + 1, nodes)), np.empty((5, nodes))
+    for window in range(count):
+        members = np.flatnonzero(present[window])
+        size, total = len(members), _gather(matrices[window], members, weights)
+        if total > 0:
+            if not 1e-50 < total < 1e50:  # squares must stay in range
+                weights[:size, :size] /= total
+            _leading(weights, size, basis, work, work[4])
+        elif total == 0:
+            work[4] = 1 / math.sqrt(max(size, 1))
+        else:
+            continue
+        for i in range(size):
+            result[window, members[i]] = max(work[4, i], 0.0)
+    return result
+
+
+@jit_sums
+def strength(matrices: Array, present: Array) -> Array:
+    """Each node's mean weight to the others that are present."""
+    count, nodes, _ = matrices.shape
+    result, weights = np.full((count, nodes), np.nan), np.empty((nodes, nodes))
+    for window in range(count):
+        members = np.flatnonzero(present[window])
+        _gather(matrices[window], members, weights)
+        for i in range(len(members)):
+            total = 0.0
+            for j in span(0, len(members)):
+                total += weights[i, j]
+            result[window, members[i]] = total / (len(members) - 1)
+    return result
+
+
+@jit_sums
+def fisher_mean(matrices: Array) -> tuple[Array, float]:
+    """`tanh(mean(arctanh(weight)))` over each window's edges that are not missing, and the largest size of any."""
+    count, nodes, _ = matrices.shape
+    result, largest = np.empty(count), 0.0
+    for window in range(count):
+        total, edges = 0.0, 0
+        for i in range(nodes):
+            for first in range(i + 1, nodes, 32):  # one logarithm serves a product of 32, which stays in range
+                plus, minus = 1.0, 1.0
+                for j in span(first, min(first + 32, nodes)):
+                    weight: float = np.float64(matrices[window, i, j])
+                    if weight == weight:
+                        largest = max(largest, abs(weight))
+                        weight = min(max(weight, -LARGEST_WEIGHT), LARGEST_WEIGHT)
+                        plus, minus, edges = plus * (1 + weight), minus * (1 - weight), edges + 1
+                total += math.log(plus / minus)
+        result[window] = math.tanh(total / (2 * edges))
+    return result, largest
