@@ -7,10 +7,12 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import xarray as xr
 
 from workbench.dynamics import embedding, phases, recurrence, rqa
+from workbench.factors import ntf
 from workbench.io import mne_objects
 from workbench.networks import connectivity
 from workbench.signals import epochs, filters, nodes, references, surrogates
 from workbench.views import dispatch
+from workbench.views.explorer import launch
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -57,3 +59,5 @@ class Accessor:
     blocks = _Method(phases.blocks)
 
     view = _Method(dispatch.view)
+    explore = _Method(launch.explore)
+    ntf = _Method(ntf.ntf)
