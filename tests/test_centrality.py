@@ -1,11 +1,11 @@
-import tracemalloc
-
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 import scipy
 import xarray as xr
 from conftest import no_computing, noise, random_chunks, small_blocks, with_gaps
+from dask.callbacks import Callback
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -108,14 +108,24 @@ def test_a_weight_of_one_does_not_decide_the_mean():
     assert_allclose(networks_of(matrix, np.ones((70, 70))).dfn.mean_connectivity(), [0.2, 1], atol=0.005)
 
 
-def test_lazy_networks_are_never_held_together():
-    signals = wb.from_array(da.random.default_rng(0).standard_normal((60, 200_000), chunks=(60, 2000)), 100)
-    signals[:, :100].dfn.connectivity("abs_correlation", window=0.2).dfn.centrality().compute()
-    with small_blocks(2**20):
-        networks = signals.dfn.connectivity("abs_correlation", window=0.2)
-        centrality = networks.dfn.centrality()
-    tracemalloc.start()
-    centrality.compute(num_workers=2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < networks.nbytes / 5
+@pytest.mark.parametrize(
+    "finish",
+    [
+        lambda signals, networks: networks.dfn.centrality(),
+        lambda signals, networks: networks.dfn.centrality().dfn.entropy(20),
+        lambda signals, networks: (networks.dfn.mean_connectivity(), signals.dfn.artefacts(0.5)),
+    ],
+)
+def test_a_lazy_recording_and_its_networks_are_never_held_together(finish):
+    raw = wb.from_array(da.random.default_rng(0).standard_normal((8, 150_000), chunks=(8, 700)), 100)
+    with small_blocks(2**16):
+        signals = raw.dfn.filter(None, 30)
+        lazy = finish(signals, signals.dfn.connectivity("abs_correlation", window=0.5))
+    held = []
+
+    def measure(_key, _result, _graph, state, _worker):
+        held.append(sum(getattr(each, "nbytes", 0) for each in state["cache"].values()))
+
+    with Callback(posttask=measure):
+        dask.compute(lazy, scheduler="synchronous")
+    assert max(held) < raw.nbytes / 10

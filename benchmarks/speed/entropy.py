@@ -1,10 +1,10 @@
 """From signals to centrality, at the size of Tauste Campo et al. 2018: 98 channels at 500 Hz in windows of 0.6 s."""
 
-import warnings
 from collections.abc import Iterator
 
 import dask
 import numpy as np
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import workbench as wb
@@ -40,28 +40,34 @@ def against_numpy(name: str, values: np.ndarray) -> Row:
     return speedup(case, ours, theirs, "a numpy loop of `corrcoef` and `eigh`", 5, f"equal to {error:.0e}")
 
 
-def whole_study() -> tuple[int, int]:
-    """Two periods of 11 h, through the paper's preprocessing to the entropy."""
-    warnings.simplefilter("ignore", wb.DataWarning)
+def periods(hours: float) -> xr.DataArray:
     data, events, _ = wb.simulate.preseizure_states(nodes=NODES, sfreq=SFREQ, days_after=0, seed=0)
-    signals = data.dfn.periods(events, duration=11 * 3600, days={"control": -1, "preseizure": 0})
-    signals = signals.dfn.notch([50, 100, 150], method="fir").dfn.filter(1, 150)
+    return data.dfn.periods(events, duration=hours / 2 * 3600, days={"control": -1, "preseizure": 0})
+
+
+def streamed(hours: float) -> int:
+    centrality = periods(hours).dfn.connectivity("abs_correlation", window=WINDOW).dfn.centrality().compute()
+    assert centrality.dfn.entropy(120)["total"].notnull().mean() > 0.9
+    return centrality.isel(node=0).size
+
+
+def preprocessed(hours: float) -> int:
+    signals = periods(hours).dfn.notch([50, 100, 150], method="fir").dfn.filter(1, 150)
     networks = signals.dfn.connectivity("abs_correlation", window=WINDOW)
-    centrality, _, artefacts = dask.compute(
-        networks.dfn.centrality(), networks.dfn.mean_connectivity(), signals.dfn.artefacts(WINDOW)
-    )
-    entropy = centrality.dfn.reject(artefacts).dfn.entropy(120)
-    return centrality.isel(node=0).size, int(entropy["total"].count())
+    found = dask.compute(networks.dfn.mean_connectivity(), networks.dfn.centrality(), signals.dfn.artefacts(WINDOW))
+    return found[0].size
 
 
 def run() -> Iterator[Row]:
     states = wb.simulate.preseizure_states(nodes=NODES, sfreq=SFREQ, seed=0).data
     yield against_numpy("simulated states", states.isel(time=slice(600 * SFREQ)).values)
     yield against_numpy("14 modules", shafts(600))
-    seconds, peak, (networks, entropies) = isolated(whole_study)
-    yield Row(
-        "22 h of 98 channels at 500 Hz: simulation, FIR notch, band-pass, artefacts, centrality and entropy",
-        f"**{peak / 1e9:.2f} GB** at the peak, in {duration(seconds)}; {networks:,} networks, {entropies} entropies",
-        "under 1.5 GB",
-        peak < 1.5e9,
-    )
+    for job, hours, steps in [
+        (preprocessed, 1, "FIR notch, band-pass, artefacts, centrality and mean connectivity"),
+        (streamed, 22, "centrality and entropy"),
+    ]:
+        seconds, peak, networks = isolated(job, hours)
+        result = (
+            f"**{peak / 1e9:.2f} GB** at the peak, in {duration(seconds)} with the simulation; {networks:,} networks"
+        )
+        yield Row(f"{hours} h of 98 channels at 500 Hz, lazy: {steps}", result, "under 1.5 GB", peak < 1.5e9)

@@ -28,7 +28,8 @@ def tested(values: np.ndarray, null: str = "autocorrelated", permutations: int =
 
 
 def rates(case: str, values: np.ndarray, most: float | None = None) -> Row:
-    ours, paper = (float(tested(values, null)["significant"].mean()) for null in ("autocorrelated", "independent"))
+    draws = {"autocorrelated": 199 if most is None else 1000, "independent": 199}
+    ours, paper = (float(tested(values, *each)["significant"].mean()) for each in draws.items())
     result = f"**{ours:.1%}** of {values.shape[1]:,} by default; {paper:.1%} with the paper's test"
     return Row(case, result) if most is None else Row(case, result, f"at most {most:.0%}", ours <= most)
 
@@ -107,11 +108,9 @@ def michigan() -> Row:
     centrality = signals.dfn.connectivity("abs_correlation", window=0.6).dfn.centrality().compute()
     total = centrality.dfn.entropy(30)["total"]
     before, during = total.where(total.stop <= 350), total.where((total.start >= 350) & (total.stop <= 437))
-    return Row(
-        "Michigan scalp seizure (Ombao et al. 2001), entropy in 30 s windows",
-        f"{float(before.mean()):.1f} nats (SD {float(before.std()):.1f}) in {int(before.count())} windows before onset, "
-        f"{float(during.mean()):.1f} in {int(during.count())} during the seizure; too short for a critical phase",
-    )
+    result = f"{float(before.mean()):.1f} nats (SD {float(before.std()):.1f}) in {int(before.count())} windows before "
+    result += f"onset, {float(during.mean()):.1f} in {int(during.count())} during it; too short for a critical phase"
+    return Row("Michigan scalp seizure (Ombao et al. 2001), entropy in 30 s windows", result)
 
 
 def run() -> Iterator[Row]:

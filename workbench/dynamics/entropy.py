@@ -100,7 +100,7 @@ def entropy(
         scale=bool(scale),
     )
     output = Output(compared | {"window": len(windows)}, precision_of(features))
-    parts = map_blocks(function, features, (*compared, "window", "node"), [output] * 3)
+    parts = map_blocks(function, features, (*compared, "window", "node"), [output] * 3, along="window")
     (start, stop), (firsts, lasts) = (edge.values for edge in window_edges(features)), windows.bounds()
     coords = coords_without(features, "window", "node") | window_coords(start[firsts], stop[lasts - 1])
     for part, long_name in zip(parts, _PARTS.values(), strict=True):

@@ -18,17 +18,18 @@ from workbench.kernels.jit import Array
 _RULES = {"both": np.all, "either": np.any}
 
 
-def _levels(signals: Array, where: tuple[Windows, int]) -> tuple[Array, Array]:
+def _levels(signals: Array, where: tuple[Windows, int]) -> Array:
     starts, stops = where[0].bounds(where[1])
-    return levels(np.ascontiguousarray(signals, dtype=float), starts, stops[0] - starts[0])
+    return np.array(levels(np.ascontiguousarray(signals, dtype=float), starts, stops[0] - starts[0]))
 
 
-def _outliers(correlation: Array, amplitude: Array, *, threshold: float, rule: str) -> Array:
-    both, known = np.array([correlation, amplitude], float), ~np.isnan(correlation)
-    if known.sum() < 2:
-        return np.zeros(len(known), bool)
-    limits = np.median(both[:, known], axis=1) + threshold * both[:, known].std(axis=1, ddof=1)
-    return np.asarray(_RULES[rule](both > limits[:, None], axis=0))
+def _outliers(both: Array, *, threshold: float, rule: str) -> tuple[Array, int, int]:
+    both, known = both.astype(float), ~np.isnan(both[0])
+    rejected = np.zeros(len(known), bool)
+    if known.sum() > 1:
+        limits = np.median(both[:, known], axis=1) + threshold * both[:, known].std(axis=1, ddof=1)
+        rejected[:] = _RULES[rule](both > limits[:, None], axis=0)
+    return rejected, int(rejected.sum()), int((~known).sum())
 
 
 @recorded
@@ -65,20 +66,19 @@ def artefacts(
     judge = partial(_outliers, threshold=number(threshold, "threshold (in SD)"), rule=rule)
     core, windows = ("node", "time"), sliding(signals.sizes["time"], sfreq, window, step)
     coords = coords_without(signals, *core) | windows.coords(first_time(signals), sfreq)
-    outputs, pieces = (
-        [Output({"window": None}, precision_of(signals))] * 2,
-        plan_windows(signals, core, "time", windows),
-    )
-    measures = map_blocks(_levels, signals, core, outputs, along="time", pieces=pieces)
-    correlation, amplitude = (labelled(each, coords) for each in measures)
-    flags = Output({"window": len(windows)}, bool)
-    rejected = labelled(map_blocks(judge, correlation, ["window"], [flags], extras=measures[1:])[0], coords)
+    output = Output({"_measure": 2, "window": None}, precision_of(signals))
+    pieces = plan_windows(signals, core, "time", windows)
+    measures = labelled(map_blocks(_levels, signals, core, [output], along="time", pieces=pieces)[0], coords)
+    flags = [Output({"window": len(windows)}, bool), Output({}, int), Output({}, int)]
+    verdicts = map_blocks(judge, measures, ["_measure", "window"], flags, along="window")
+    correlation, amplitude = (measures.isel(_measure=place) for place in range(2))
+    rejected, n_rejected, n_missing = (labelled(each, coords) for each in verdicts)
     parts = [
         described(correlation, "correlation", "mean absolute correlation"),
         described(amplitude, "amplitude", "mean absolute amplitude", signals.attrs.get("units", "1")),
         described(rejected, "rejected", "rejected as an artefact"),
-        described(rejected.sum("window"), "n_rejected", "windows rejected"),
-        described(correlation.isnull().sum("window"), "n_missing", "windows without data"),
+        described(n_rejected, "n_rejected", "windows rejected"),
+        described(n_missing, "n_missing", "windows without data"),
     ]
     return xr.Dataset({each.name: each.variable for each in parts}, coords)
 

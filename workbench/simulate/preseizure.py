@@ -79,7 +79,7 @@ def _one_patient(seed: int, nodes: int, sfreq: float, days: float, effect: float
     places, names = np.arange(nodes), [f"E{k + 1}" for k in range(nodes)]
     soz, resected = places < max(nodes // 4, 2), (places >= 1) & (places <= max(nodes // 3, 2) + 1)
     loadings = 0.25 + rng.uniform(0.5, 1, (1 + _ORDINARY, nodes)) * (rng.random((1 + _ORDINARY, nodes)) < 0.4)
-    loadings[0] = 1.5
+    loadings[0] = rng.uniform(1.3, 1.7, nodes)
     loadings[1:, resected] += 0.15
     hour = int(rng.integers(24))  # of the recording's start
     minutes = np.arange(seconds // _MINUTE + 1)

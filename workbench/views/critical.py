@@ -27,6 +27,7 @@ def critical_view(phase: xr.Dataset, _events: pd.DataFrame | None) -> Any:
             spread=_in_time(part["sd"]),
             events=found if part["significant"] else None,
             title=", ".join([*map(str, names), f"mean and SD; {verdict}"]),
+            padding=0.04,
         )
 
     return selectable(phase.drop_vars("null", errors="ignore"), ("segment", "period"), draw)
@@ -36,7 +37,8 @@ def locations_view(locations: xr.Dataset, _events: pd.DataFrame | None) -> Any:
     """The share of patients in their critical phase, beside the share that chance would give."""
     shares = locations[["share", "expected"]].rename(share="found", expected="placed at random").to_dataarray("phases")
     title = f"where the phases lie; p = {float(locations['p']):.2g}" if locations["n_phases"] else "no critical phase"
-    return charts.lines(_in_time(shares).assign_attrs(long_name="share of patients"), by="phases", title=title)
+    shares = _in_time(shares).assign_attrs(long_name="share of patients")
+    return charts.lines(shares, by="phases", title=title, padding=0.04)
 
 
 def states_view(states: xr.Dataset, _events: pd.DataFrame | None) -> Any:
