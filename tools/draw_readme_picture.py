@@ -6,6 +6,8 @@ import workbench as wb
 
 signals, seizures, _ = wb.simulate.peri_ictal(seizures=2, nodes=12, spacing=300, seed=0)
 plot = signals.dfn.filter(1, 30).dfn.connectivity("correlation", window=2, step=1).dfn.recurrence()
-traces = signals.dfn.view(seizures, title="simulated signals").opts(frame_width=460, frame_height=560, show_legend=False)
+traces = signals.dfn.view(seizures, title="simulated signals").opts(
+    frame_width=460, frame_height=560, show_legend=False
+)
 picture = wb.views.layout(traces, plot.dfn.view(seizures, title="recurrence of their networks"))
 wb.views.save_figure(picture, Path(__file__).parent.parent / "docs" / "images" / "recurrence.png", dpi=80)

@@ -18,6 +18,7 @@ from workbench.io.events import read_events
 from workbench.io.mne_objects import from_mne
 from workbench.io.recordings import open_recording
 from workbench.io.store import load, save
+from workbench.patients import open_seizures
 from workbench.signals.epochs import seizure_epochs, stack
 
 __version__ = "0.1.0"
@@ -35,6 +36,7 @@ __all__ = [
     "open_cohort",
     "open_data",
     "open_recording",
+    "open_seizures",
     "read_channels",
     "read_events",
     "reports",

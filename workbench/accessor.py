@@ -6,11 +6,23 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
-from workbench.dynamics import embedding, phases, recurrence, rqa
-from workbench.factors import ntf
+from workbench.dynamics import clusters, embedding, entropy, pathways, phases, recurrence, rqa, states
+from workbench.factors import nmf, ntf
 from workbench.io import mne_objects
-from workbench.networks import connectivity
-from workbench.signals import epochs, filters, nodes, references, surrogates
+from workbench.networks import centrality, connectivity
+from workbench.signals import (
+    artefacts,
+    epochs,
+    filters,
+    gaps,
+    lengths,
+    nodes,
+    periods,
+    power,
+    references,
+    sources,
+    surrogates,
+)
 from workbench.views import dispatch
 from workbench.views.explorer import launch
 
@@ -40,24 +52,45 @@ class Accessor:
     notch = _Method(filters.notch)
     resample = _Method(filters.resample)
     analytic = _Method(filters.analytic)
+    fill_gaps = _Method(gaps.fill_gaps)
     rereference = _Method(references.rereference)
     label_nodes = _Method(nodes.label_nodes)
     epochs = _Method(epochs.epochs)
+    gaps = _Method(periods.gaps)
+    periods = _Method(periods.periods)
+    reject = _Method(artefacts.reject)
+    artefacts = _Method(artefacts.artefacts)
     surrogates = _Method(surrogates.surrogates)
+    equalize = _Method(lengths.equalize)
+    band_power = _Method(power.band_power)
+    beamform = _Method(sources.beamform)
     to_mne = _Method(mne_objects.to_mne)
 
     connectivity = _Method(connectivity.connectivity)
 
     choose_delay = _Method(embedding.choose_delay)
     choose_embedding = _Method(embedding.choose_embedding)
+    mean_connectivity = _Method(centrality.mean_connectivity)
+    centrality = _Method(centrality.centrality)
+
     distances = _Method(recurrence.distances)
     cross_recurrence = _Method(recurrence.cross_recurrence)
     joint_recurrence = _Method(recurrence.joint_recurrence)
     recurrence = _Method(recurrence.recurrence)
     rate_by_lag = _Method(rqa.rate_by_lag)
     rqa = _Method(rqa.rqa)
+    entropy = _Method(entropy.entropy)
+    states = _Method(states.states)
     blocks = _Method(phases.blocks)
 
     view = _Method(dispatch.view)
     explore = _Method(launch.explore)
     ntf = _Method(ntf.ntf)
+
+    normalize = _Method(pathways.normalize)
+    dissimilarity = _Method(pathways.dissimilarity)
+    alignment = _Method(pathways.alignment)
+    sammon = _Method(pathways.sammon)
+    clusters = _Method(clusters.clusters)
+    reconstruct = _Method(nmf.reconstruct)
+    nmf = _Method(nmf.nmf)

@@ -19,6 +19,7 @@ import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 
 from workbench.core.errors import InputError, require_memory
+from workbench.core.ordering import Ladder, in_turn
 from workbench.core.tasks import in_threads
 from workbench.core.windows import Windows
 from workbench.kernels.jit import serial_blas
@@ -104,7 +105,7 @@ def _apply(
 
 
 def _join_and_apply(
-    apply: Callable[..., Any], axis: int, start: int, stop: int, chunks: list[np.ndarray], *extras: np.ndarray
+    apply: Callable[..., Any], axis: int, start: int, stop: int, chunks: list[np.ndarray], _rungs: Any, *extras: Any
 ) -> Any:
     parts = []
     for chunk in chunks:
@@ -172,17 +173,27 @@ class _Job:
         edges = np.cumsum(data.chunks[self.axis])
         name = f"{getattr(self.function, 'func', self.function).__name__.strip('_')}-{uuid.uuid4().hex}"
         groups = list(np.ndindex(*map(len, items)))
-        tasks = {}
+        tasks: dict[Any, Any] = {}
+        ladder = Ladder(len(groups) * len(self.pieces), data.dask.layers)
         for number, piece in enumerate(self.pieces):
             first, last = np.searchsorted(edges, [piece.start, piece.stop - 1], side="right").tolist()
             origin = int(edges[first - 1]) if first else 0
             run = partial(_join_and_apply, self.task(piece), self.axis, piece.start - origin, piece.stop - origin)
-            for group in groups:
+            for place, group in enumerate(groups):
                 before, after = group + (0,) * (self.axis - self.leading), (0,) * (data.ndim - self.axis - 1)
                 needed = [(data.name, *before, chunk, *after) for chunk in range(first, last + 1)]
                 given = [(extra.name, *group, *(0,) * (extra.ndim - self.leading)) for extra in extras]
-                tasks[name, *group, number] = (run, needed, *given)
+                rungs = ladder.rungs(place * len(self.pieces) + number)
+                tasks[name, *group, number] = (
+                    run,
+                    in_turn(needed, (f"collect-{name}", *group, number), tasks),
+                    rungs,
+                    *given,
+                )
         graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data, *extras])
+        added = ladder.layers()
+        needs = {**graph.dependencies, name: graph.dependencies[name] | set(added)} | {key: set() for key in added}
+        graph = HighLevelGraph({**graph.layers, **added}, needs)
         return [self._lazy_output(graph, name, place, items) for place in range(len(self.outputs))]
 
     def _lazy_output(self, graph: HighLevelGraph, source: str, place: int, items: tuple[Any, ...]) -> da.Array:
@@ -191,6 +202,7 @@ class _Job:
         tasks = {
             (name, *key[1:-1], *(key[-1] if size is None else 0 for size in sizes)): (operator.getitem, key, place)
             for key in graph.layers[source]
+            if key[0] == source
         }
         graph = HighLevelGraph({**graph.layers, name: tasks}, {**graph.dependencies, name: {source}})
         own = tuple(tuple(piece.size for piece in self.pieces) if size is None else (size,) for size in sizes)

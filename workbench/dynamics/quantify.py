@@ -1,7 +1,9 @@
 """What a task of `rqa` does with a plot, a sequence or a block of signals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -108,6 +110,22 @@ class SequenceJob:
     def whole(self, block: Array, threshold: Array, *, windows: Windows) -> tuple[Array, float]:
         """One threshold for the whole sequence, then the measures of each window of states."""
         return self._profile(self.reader.read([block])[0], *windows.bounds(), float(threshold))
+
+    def whole_by(self, block: Array, threshold: Array, *, readers: list[Reader]) -> tuple[Array, Array]:
+        """The whole sequence under several distances, which share its states and their preparations."""
+        states, kept = self.reader.read([block])[0], {}
+
+        def once(prepare: Callable[[Array], Array], complete: Array) -> Array:
+            if prepare not in kept:
+                kept[prepare] = prepare(complete)
+            return kept[prepare].copy() if np.isnan(kept[prepare].sum()) else kept[prepare]  # NaN gets overwritten
+
+        results, span = [], (np.array([0]), np.array([len(states)]))
+        for reader in readers:
+            shared = replace(reader.distance, prepare=partial(once, reader.distance.prepare))
+            job = replace(self, reader=replace(reader, distance=shared))
+            results.append(job._profile(states, *span, float(threshold)))
+        return np.array([values for values, _ in results]), np.array([limit for _, limit in results])
 
     def piece(self, block: Array, where: tuple[Windows, int], threshold: Array) -> tuple[Array, Array]:
         """The same for one piece of a sequence, on the nodes that the piece has; also which those are."""

@@ -158,7 +158,7 @@ def rqa(
     *,
     window: float | None = None,
     step: float | None = None,
-    distance: str = "frobenius",
+    distance: str | Many[str] = "frobenius",
     rate: float | None = None,
     threshold: float | xr.DataArray | None = None,
     theiler: int | None = None,
@@ -187,7 +187,8 @@ def rqa(
         In seconds, for a profile over time. On signals, z-scoring and `rate` apply to each window, and one
         that touches NaN gives NaN. On features and networks, one threshold serves the whole sequence.
     distance, rate, threshold, theiler, over, across, embedding, delay, normalize
-        As in `recurrence`. `across` does build its plot.
+        As in `recurrence`. `across` does build its plot. For whole sequences, a list of distances adds the
+        dimension `distance`, and they share what work they can.
     min_diagonal, min_vertical, min_white
         The shortest lines that count, in states.
     """
@@ -205,6 +206,10 @@ def rqa(
         "theiler": theiler,
         "across": across,
     }
+    if isinstance(distance, list | tuple | np.ndarray):
+        if window is not None or across is not None or kind_of(array) in ("recurrence", "distances"):
+            raise InputError("A list of distances takes whole sequences, without window= or across=. Pass one name.")
+        return _by_distance(array, list(distance), _as_names(measures), shortest, rate, threshold, theiler, states)
     if kind_of(array) == "recurrence":
         defaults = rqa.__wrapped__.__kwdefaults__  # type: ignore[attr-defined]
         given = {name: (value, defaults[name]) for name, value in (states | options).items()}
@@ -213,17 +218,44 @@ def rqa(
     if kind_of(array) == "distances" or across is not None:
         return _of_plot(recurrence(array, **states, **options), measures, shortest, window, step)
 
-    sequence = as_sequence(restore_dropped(array) if "window" in array.dims else array, distance, **states)
+    sequence = as_sequence(restore_dropped(array) if "window" in array.dims else array, str(distance), **states)
     criterion = as_criterion(rate, threshold, sequence.array, sequence.core)
     job = SequenceJob(_as_names(measures), shortest, sequence.reader, criterion.rate, sequence.theiler(theiler))
     profile = _signal_profile if sequence.along == "time" and window is not None else _state_profile
     values, found, coords = profile(sequence, job, criterion, window, step)
-    found = criterion.reported(found)
+    return _labelled_measures(values, criterion.reported(found), coords, sequence, job, window is not None)
+
+
+def _by_distance(
+    array: xr.DataArray, distances: list[str], names: tuple[str, ...], shortest: Shortest,
+    rate: Any, threshold: Any, theiler: Any, states: dict[str, Any],
+) -> xr.Dataset:  # fmt: skip
+    array = restore_dropped(array) if "window" in array.dims else array
+    sequences = [as_sequence(array, name, **states) for name in distances]
+    if not distances or len(set(distances)) < len(distances):
+        raise InputError(f"distance must name one or more distances, each once, not {distances!r}.")
+    sequence = max(sequences, key=lambda each: each.reader.distance.laplacian)  # it checks the most
+    criterion = as_criterion(rate, threshold, array, sequence.core)
+    job = SequenceJob(names, shortest, sequence.reader, criterion.rate, sequence.theiler(theiler))
+    _check_length(job, sequence.count)
+    size = 8 * np.prod([array.sizes[dim] for dim in sequence.core], dtype=float)
+    require_memory(2 * size, "The states of the whole sequence", "Select a shorter span.")
+    sizes = {"distance": len(distances)}
+    outputs = [Output(sizes | {"window": 1, "_measure": len(names)}, precision_of(array)), Output(sizes, float)]
+    each = partial(job.whole_by, readers=[each.reader for each in sequences])
+    values, found = map_blocks(each, array, sequence.core, outputs, extras=[criterion.threshold])
+    coords: Coords = {"distance": xr.Variable("distance", distances)}
+    return _labelled_measures(values, criterion.reported(found), coords, sequence, job, False)
+
+
+def _labelled_measures(
+    values: xr.Variable, found: xr.Variable, coords: Coords, sequence: Sequence, job: SequenceJob, profile: bool
+) -> xr.Dataset:
     coords |= coords_without(sequence.array, *sequence.core) | {
         "threshold": variable(found.dims, found.data, "recurrence threshold", "distance"),
         "theiler": variable((), job.theiler, "Theiler band", "states"),
     }
-    return _dataset(values, job.names, coords, window is not None)
+    return _dataset(values, job.names, coords, profile)
 
 
 def _rate_by_lag(cells: Array, layout: Layout) -> Array:

@@ -4,6 +4,7 @@ from workbench.views.anatomy import recurrence_lines
 from workbench.views.charts import bars, heatmap, histogram, lines, scatter, strips
 from workbench.views.compose import layout
 from workbench.views.export import save_figure
+from workbench.views.seizure_pathways import pair, pair_picker, pathways
 
 __all__ = [
     "bars",
@@ -11,6 +12,9 @@ __all__ = [
     "histogram",
     "layout",
     "lines",
+    "pair",
+    "pair_picker",
+    "pathways",
     "recurrence_lines",
     "save_figure",
     "scatter",

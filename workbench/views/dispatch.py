@@ -9,8 +9,11 @@ import xarray as xr
 from workbench.core.errors import InputError
 from workbench.core.kinds import NODES, Data, kind_of
 from workbench.views import charts, style
+from workbench.views.cohort import classification_view, comparison_view
 from workbench.views.compose import layout
+from workbench.views.critical import critical_view, locations_view, states_view
 from workbench.views.recurrence import matrix_view
+from workbench.views.seizure_pathways import patterns_view
 from workbench.views.signals import networks_view, signals_view, without_diagonal
 
 Events: TypeAlias = pd.DataFrame | None
@@ -48,7 +51,14 @@ _BY_KIND: dict[str | None, Callable[[xr.DataArray, Events, str | None], Any]] = 
 }
 
 #: Datasets that have a view of their own, by a variable that marks them: `view(dataset, events)`.
-_BY_VARIABLE: dict[str, Callable[[xr.Dataset, Events], Any]] = {}
+_BY_VARIABLE: dict[str, Callable[[xr.Dataset, Events], Any]] = {
+    "confusion": classification_view,
+    "effect_low": comparison_view,
+    "instability": patterns_view,
+    "critical": critical_view,
+    "n_phases": locations_view,
+    "dwell_time": states_view,
+}
 
 
 def _dataset_view(dataset: xr.Dataset, events: Events, title: str | None) -> Any:
