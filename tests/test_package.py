@@ -18,7 +18,8 @@ import sys, dask, xarray
 before = dict(xarray.get_options())
 import workbench
 assert dict(xarray.get_options()) == before
-print(sorted({"mne", "holoviews", "panel", "bokeh", "tensorly", "sklearn", "matplotlib", "scipy.signal"} & set(sys.modules)))
+heavy = {"mne", "holoviews", "panel", "bokeh", "tensorly", "sklearn", "matplotlib", "scipy.signal"}
+print(sorted(heavy & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
 

@@ -54,5 +54,6 @@ def summary(source: Any, *findings: str | None, details: str = "") -> Any:
 
 def save_results(results: Any, path: str | Path | None = None) -> None:
     """Save a study's results where `workbench run` wants them, and at `path` if one is given."""
-    for target in filter(None, (os.environ.get(RESULTS_VARIABLE), path)):
-        save(results, target)
+    for target in (os.environ.get(RESULTS_VARIABLE), path):
+        if target:
+            save(results, target)

@@ -44,7 +44,8 @@ def write_index(folder: Path, title: str, outcomes: list[dict[str, Any]]) -> pd.
     """A failed row gives no numbers, even if an earlier run of it left some."""
     import jinja2
 
-    records, scalars = [], {}
+    records = []
+    scalars: dict[str, None] = {}
     for each in outcomes:
         own, failed = folder / each["folder"], each["status"] == "failed"
         record = {key: each[key] for key in ("name", "status", "error")}

@@ -107,20 +107,32 @@ def _texts(axes: Any, glyph: _Glyph) -> None:
         axes.text(x, y, _plain(text), color=glyph.colour("text")[0], fontsize=0.9 * size, **place)
 
 
+def _segments(axes: Any, glyph: _Glyph) -> Any:
+    return _strokes(axes, glyph, [(e[:2], e[2:]) for e in zip(*glyph.each("x0", "x1", "y0", "y1"), strict=True)])
+
+
+def _vertical_lines(axes: Any, glyph: _Glyph) -> Any:
+    return _strokes(axes, glyph, [((x, x), (0, 1)) for x in glyph["x"]], transform=axes.get_xaxis_transform())
+
+
+def _horizontal_lines(axes: Any, glyph: _Glyph) -> Any:
+    return _strokes(axes, glyph, [((0, 1), (y, y)) for y in glyph["y"]], transform=axes.get_yaxis_transform())
+
+
 _DRAW: dict[str, Callable[[Any, _Glyph], Any]] = {
     "Line": lambda axes, g: _strokes(axes, g, [(g["x"], g["y"])]),
     "MultiLine": lambda axes, g: _strokes(axes, g, zip(g["xs"], g["ys"], strict=True)),
-    "Segment": lambda axes, g: _strokes(axes, g, [(e[:2], e[2:]) for e in zip(*g.each("x0", "x1", "y0", "y1"), strict=True)]),
-    "VSpan": lambda axes, g: _strokes(axes, g, [((x, x), (0, 1)) for x in g["x"]], transform=axes.get_xaxis_transform()),
-    "HSpan": lambda axes, g: _strokes(axes, g, [((0, 1), (y, y)) for y in g["y"]], transform=axes.get_yaxis_transform()),
+    "Segment": _segments,
+    "VSpan": _vertical_lines,
+    "HSpan": _horizontal_lines,
     "Patch": lambda axes, g: _shapes(axes, g, [(g["x"], g["y"])]),
     "Quad": lambda axes, g: _shapes(axes, g, _boxes(*g.each("left", "right", "bottom", "top"))),
-    "VStrip": lambda axes, g: _shapes(axes, g, _boxes(*g.each("x0", "x1"), 0, 1), transform=axes.get_xaxis_transform()),
+    "VStrip": lambda axes, g: _shapes(axes, g, _boxes(g["x0"], g["x1"], 0, 1), transform=axes.get_xaxis_transform()),
     "HStrip": lambda axes, g: _shapes(axes, g, _boxes(0, 1, *g.each("y0", "y1")), transform=axes.get_yaxis_transform()),
     "Scatter": _dots,
     "Image": _image,
     "Text": _texts,
-}  # fmt: skip
+}
 
 
 def _dress(axis: Any, given: Any) -> None:

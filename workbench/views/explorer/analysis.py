@@ -97,7 +97,7 @@ class Analysis:
         key = (*self._states_key(settings), settings.distance, settings.rate)
         return self._keep("plot", key, lambda: recurrence(self.distances(settings), rate=settings.rate))
 
-    def _profile_options(self, settings: Settings) -> dict[str, float]:
+    def _profile_options(self, settings: Settings) -> dict[str, Any]:
         states = self.states(settings)
         count, rate = states.sizes["window"], window_rate(states)
         length = min(max(20, count // 25), count)

@@ -115,8 +115,8 @@ class RecurrencePlot(Picture):
         seen = {dim: np.searchsorted(plot[dim].values, [each.start, each.end]) for dim, each in ranges.items()}
         part = plot.isel({dim: slice(max(low - 1, 0), high + 1) for dim, (low, high) in seen.items()})
         values = block_means(part.values, (MOST_PIXELS, MOST_PIXELS), present_cells(part))
-        y, x = (cell_edges(part[dim].values, MOST_PIXELS) for dim in ranges)
-        x, y = ([each[0], each[0] + (each[1] - each[0]) * (len(each) - 1)] for each in (x, y))
+        edges = (cell_edges(part[dim].values, MOST_PIXELS) for dim in ranges)
+        y, x = ([each[0], each[0] + (each[1] - each[0]) * (len(each) - 1)] for each in edges)
         top = float(np.quantile(values[values > 0], 0.98)) if (values > 0).any() else 1.0
         self.fill(values, x, y, (0, top), "recurrent share of cells; grey is missing")
 

@@ -27,7 +27,7 @@ from workbench.views.explorer.figures import Curves, Matrix, RecurrencePlot, Tra
 from workbench.views.signals import without_diagonal
 
 #: Seconds analysed at first, around the first event.
-_FIRST_SPAN = 600
+_FIRST_SPAN = 600.0
 _UNFILTERED = "unfiltered"
 
 
