@@ -11,6 +11,15 @@ from workbench.views import style
 from workbench.views.explorer.analysis import Analysis
 
 
+def _new_page(data: Data, events: pd.DataFrame | None, opening: str) -> Any:
+    import panel as pn
+
+    from workbench.views.explorer.page import Page
+
+    pn.config.inline = True  # or Panel would fetch its stylesheets from the network
+    return Page(Analysis(data), events, opening).layout
+
+
 def explore(data: Data, events: pd.DataFrame | None = None) -> Any:
     """Open signals, networks or features in an interactive Panel app, which needs a running kernel.
 
@@ -24,11 +33,7 @@ def explore(data: Data, events: pd.DataFrame | None = None) -> Any:
         Seizures or other events to mark; the app opens at the first.
     """
     style.holoviews()
-    from workbench.views.explorer.page import Page
-
-    return Page(
-        Analysis(data), None if events is None else as_events(events), "data = ...  # the array explored"
-    ).layout
+    return _new_page(data, None if events is None else as_events(events), "data = ...  # the array explored")
 
 
 def serve(data: Data, events: pd.DataFrame, opening: str, *, port: int, browser: bool) -> None:
@@ -36,14 +41,11 @@ def serve(data: Data, events: pd.DataFrame, opening: str, *, port: int, browser:
     import panel as pn
     from bokeh.settings import settings
 
-    from workbench.views.explorer.page import Page
-
     Analysis(data)  # so that unfit data are refused here, not in the page
     settings.resources.set_value("server")
-    pn.config.inline = True
     try:
         server = pn.serve(
-            lambda: Page(Analysis(data), events, opening).layout,
+            lambda: _new_page(data, events, opening),
             address="127.0.0.1", port=port, title="dfn-workbench", show=browser, start=False, verbose=False,
         )  # fmt: skip
     except OSError as error:
