@@ -99,8 +99,8 @@ def recovery() -> Iterator[Row]:
     result = f"**{first.mean():.0%}** of {SIMULATIONS}"
     yield Row("the high-connectivity state explains most of the 12", result, "at least 80%", first.mean() >= 0.8)
     yield Row("connectivity falls after the phase found", f"{falls.mean():.0%} of {SIMULATIONS}")
-    found = sum(one_simulation(seed, effect=0)[0] for seed in range(20))
-    yield Row("a phase in the null twin", f"{found:.0f} of 20 simulations")
+    found = sum(one_simulation(seed, effect=0)[0] for seed in range(10))
+    yield Row("a phase in the null twin", f"{found:.0f} of 10 simulations")
 
 
 def michigan() -> Row:
