@@ -85,7 +85,7 @@ def test_a_list_of_distances_equals_each_alone():
     networks[0, 3], networks[1, 5] = np.nan, 1 - np.eye(6)  # missing, and without a Fiedler vector
     names = ["frobenius", "fiedler_max", "fiedler_cosine", "cosine", "log_euclidean"]
     with no_computing():
-        lazy = random_chunks(networks, 0).dfn.rqa(distance=names, rate=0.2)
+        lazy = networks.copy(data=random_chunks(networks, 0).data).dfn.rqa(distance=names, rate=0.2)
     found = lazy.compute()
     for name in names:
         xr.testing.assert_equal(found.sel(distance=name, drop=True), networks.dfn.rqa(distance=name, rate=0.2))

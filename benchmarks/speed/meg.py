@@ -73,6 +73,8 @@ def cohort_rows() -> Iterator[Row]:
     rqa_of(subject[:8, :5000], BANDS)  # compiles
     ours, peak, found = isolated(whole_cohort)
     analytic = subject.dfn.analytic(BANDS).values
+    # Reflection makes the two end samples imaginary. The peer's PLI would take the sign of their round-off.
+    analytic.real[..., [0, -1]] = 0
     theirs, expected = timed(lambda: [[peer_rqa(each) for each in peer_networks(band)] for band in analytic], 1)
     error = np.abs(found[0].transpose("band", ...).values / np.array(expected) - 1).max()
     if not error < 1e-6:

@@ -155,7 +155,8 @@ def cross_validate(values: Array, features: Array, labels: Array, folds: Array, 
     chosen, designs = np.zeros((len(training), most), np.int64), np.zeros((len(training), most, len(labels)))
     _add_moments(values, labels, folds, moments)
     counts = _prepare(features, moments, training, shares, sizes, chosen, designs)
-    weighted, weights = designs * shares[:, None], np.zeros((len(training), len(PENALTIES), len(KEPT), most))
+    weighted = designs * shares[:, None]
+    weights: Array = np.zeros((len(training), len(PENALTIES), len(KEPT), most))
     _solve_all(weighted @ designs.swapaxes(1, 2), weighted @ signs, counts, weights)
     weights = weights.reshape(len(training), -1, most)
     scores = weights @ designs

@@ -41,7 +41,7 @@ def equalize(signals: Data, *, window: float, step: float | None = None) -> xr.D
     items, shape = found.dims[:-2], found.shape[:-2]
     missing = found.values.reshape(-1, *found.shape[-2:])
     names = np.array([", ".join(map(str, each)) for each in itertools.product(*(labels_of(signals, d) for d in items))])
-    dead = missing.all(axis=1)
+    dead = missing.min(axis=1)
     complete = (~missing | dead[:, None]).all(axis=2) & ~dead.all(axis=1)[:, None]
     counts = complete.sum(axis=1)
     count = int(counts.min())

@@ -236,5 +236,5 @@ def beamform(
         for axis, along in zip("xyz", forward["source_rr"][sources].T, strict=True)
     }
     kept = signals.drop_vars([name for name, coord in signals.coords.items() if "node" in coord.dims]).coords
-    result = xr.DataArray(values, coords=kept).assign_coords(node=names, **places)
+    result = xr.DataArray(values, coords=kept).assign_coords({"node": names, **places})
     return described(result, "signals", "source activity")

@@ -21,7 +21,7 @@ _FEWEST = 3
 
 def _by_person(design: Design, paired: bool | None) -> tuple[Array, Array, bool]:
     """Each class's (person, feature) means; row by row the same people, if they are paired."""
-    both = (design.membership > 0).all(axis=1)
+    both = design.membership.min(axis=1) > 0
     if paired is None and both.any() and not both.all():
         raise InputError(
             f"{both.sum()} of {len(both)} people have both classes, so the design is neither paired nor unpaired. "

@@ -74,7 +74,7 @@ def classification_view(result: xr.Dataset, _events: pd.DataFrame | None) -> Any
     rates = roc["false_positive_rate"]
     figures = [
         charts.scatter(
-            rates.drop_vars(rates.name), roc.drop_vars(rates.name), by=by, over=rates.dims, joined=True,
+            rates.drop_vars(rates.dims), roc.drop_vars(rates.dims), by=by, over=rates.dims, joined=True,
             diagonal="chance", title="ROC curve, mean over folds", legend_position="bottom_right",
             xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), frame_height=300,
         ),
