@@ -13,16 +13,22 @@ def node_count(edges: int) -> int:
 
 
 @jit
+def pack_into(matrices: Array, edges: Array) -> None:
+    """Fill (window, edge) rows from (window, node, node) matrices."""
+    count, nodes, _ = matrices.shape
+    for window in range(count):
+        edge = np.uint64(0)
+        for i in span(0, nodes):
+            for j in span(i + 1, nodes):
+                edges[window, edge] = matrices[window, i, j]
+                edge += np.uint64(1)
+
+
 def pack(matrices: Array) -> Array:
     """(window, node, node) -> (window, edge), in float64."""
     count, nodes, _ = matrices.shape
     edges = np.empty((count, nodes * (nodes - 1) // 2))
-    for window in range(count):
-        edge = np.uint64(0)
-        for i in range(nodes):
-            for j in span(i + 1, nodes):
-                edges[window, edge] = matrices[window, i, j]
-                edge += np.uint64(1)
+    pack_into(matrices, edges)
     return edges
 
 
@@ -58,12 +64,19 @@ def survey(matrices: Array) -> tuple[Array, float, float, float]:
     present = np.zeros((count, nodes), np.bool_)
     lowest, largest, asymmetry = np.inf, 0.0, 0.0
     for window in range(count):
+        irregular = 0
         for i in span(0, nodes):
+            for j in span(i + 1, nodes):
+                weight = matrices[window, i, j]
+                irregular += weight != matrices[window, j, i]
+                lowest = weight if weight < lowest else lowest
+                largest = abs(weight) if abs(weight) > largest else largest
+        present[window] = irregular == 0 and nodes > 1
+        for i in span(0, nodes if irregular else 0):  # only a window with NaN or asymmetry needs a closer look
             for j in span(i + 1, nodes):
                 weight, mirrored = matrices[window, i, j], matrices[window, j, i]
                 if weight == weight:
                     present[window, i] = present[window, j] = True
-                    lowest, largest = min(lowest, weight), max(largest, abs(weight))
                     if weight != mirrored:
                         asymmetry = max(asymmetry, abs(weight - mirrored) if mirrored == mirrored else np.inf)
     return present, lowest, largest, asymmetry

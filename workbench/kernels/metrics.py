@@ -1,10 +1,13 @@
-"""The windowed connectivity metrics. Each takes a block in one band and gives (window, edge)."""
+"""The connectivity metrics. Each takes a block in one band and gives (window, edge)."""
 
 import numpy as np
 
-from workbench.kernels import pairsums
+from workbench.kernels import instants, pairsums, wavelets
 from workbench.kernels.jit import Array
 from workbench.kernels.transforms import Band
+
+#: In the code of Tewarie et al., PDD up to this counts as no coupling.
+_PDD_FLOOR = 0.4
 
 
 def _linear(band: Band, powers: Array, real: Array, *imag: Array) -> list[list[Array]]:
@@ -90,3 +93,55 @@ def aec(band: Band) -> Array:
         correlate(rows, columns, sum_j, square_j, product),
     ]
     return _mean([np.abs(each, out=each) for each in directions])
+
+
+def _envelope_products(band: Band, centres: Array, spreads: Array) -> Array:
+    """Both are by (seed, target), of the target's envelope without the seed. A node's own is on the diagonal."""
+    real, imag, starts, stops = band.cartesian()
+    seeds = (np.sqrt(real**2 + imag**2) - np.diag(centres)[:, None]) / np.diag(spreads)[:, None]
+    seeds[np.diag(spreads) == 0] = np.nan
+    if band.orthogonalize != "regression":
+        return instants.mean_products(np.ascontiguousarray(seeds.T), starts, stops)
+    gains = np.ascontiguousarray(1 / spreads)
+    means = instants.residual_products(real, imag, seeds, band.slopes, centres, gains, starts, stops)
+    return np.ascontiguousarray(means.T)
+
+
+def iac(band: Band) -> Array:
+    products, squares, counts = band.moments
+    rest = squares.T - band.slopes * products if band.orthogonalize == "regression" else squares.T.copy()
+    np.fill_diagonal(rest, np.diag(products))
+    return _envelope_products(band, np.zeros(rest.shape), np.sqrt(rest / counts))
+
+
+def envelope_moments(band: Band) -> Array:
+    """What `signed_iac` needs to know of the whole record, for one block."""
+    real, imag, _, _ = band.cartesian()
+    slopes = band.slopes.copy() if band.orthogonalize == "regression" else np.zeros((len(real), len(real)))
+    np.fill_diagonal(slopes, 0)
+    sums = instants.envelope_moments(real, imag, slopes)
+    return np.where(slopes == 0, np.diagonal(sums, axis1=1, axis2=2)[:, None, :], sums)
+
+
+def signed_iac(band: Band) -> Array:
+    mean, square = band.envelope_moments[1:] / band.envelope_moments[0]
+    variance = square - mean**2
+    return _envelope_products(band, mean, np.sqrt(np.where(variance > 1e-12 * square, variance, np.nan)))
+
+
+def pdd(band: Band, floor: float = 0.0) -> Array:
+    cycle = 2 * band.block.sfreq / sum(band.limits)
+    real, imag, starts, stops = band.cartesian(round(cycle) + 1 if floor else 1)
+    return np.ascontiguousarray(instants.phase_steadiness(real, imag, band.slopes, cycle, floor, starts, stops).T)
+
+
+def thresholded_pdd(band: Band) -> Array:
+    return pdd(band, _PDD_FLOOR)
+
+
+def wavelet_coherence(band: Band) -> Array:
+    block = band.block
+    scales = wavelets.scales_of(*band.limits, block.sfreq)
+    return wavelets.coherence(
+        block.signals, block.convolver, scales, block.origin, band.slopes, block.starts, block.stops
+    )

@@ -223,47 +223,74 @@ def normalise(products: Array, squares: Array) -> Array:
     return result
 
 
+@jit_sums
+def tapered(signals: Array, start: int, taper: Array) -> Array:
+    """One Welch segment of every channel, with its mean removed."""
+    segment = np.empty((len(signals), len(taper)))
+    for i in range(len(signals)):
+        values, total = signals[i, start:], 0.0
+        for t in span(0, len(taper)):
+            total += values[t]
+        mean = total / len(taper)
+        for t in span(0, len(taper)):
+            segment[i, t] = (values[t] - mean) * taper[t]
+    return segment
+
+
 @jit
-def cross_spectra(spectra: Array, members: Array) -> tuple[Array, Array, Array]:
-    """Sum (segment, channel, bin) spectra over the bins, and over each window's `members` segments.
+def cross_spectra(spectra: Array, low: int, high: int, members: Array) -> tuple[Array, Array, Array]:
+    """Sum (segment, channel, bin) spectra over the bins `[low, high)`, and over each window's `members` segments.
 
     Returns the powers by (window, node), and the real and imaginary cross-spectra by (window, edge).
     """
     segments, nodes, _ = spectra.shape
-    edges = nodes * (nodes - 1) // 2
-    parts = np.empty((segments, 2 * edges + nodes))
+    edges, bins = nodes * (nodes - 1) // 2, high - low
+    powers, real, imag = np.empty((segments, nodes)), np.empty((segments, edges)), np.empty((segments, edges))
+    plus, minus = np.empty((nodes, 2 * bins)), np.empty((nodes, 2 * bins))
     for segment in range(segments):
-        products = spectra[segment] @ np.conj(spectra[segment]).T
-        edge = 0
         for i in range(nodes):
-            parts[segment, 2 * edges + i] = products[i, i].real
-            for j in range(i + 1, nodes):
-                parts[segment, edge], parts[segment, edges + edge] = products[i, j].real, products[i, j].imag
-                edge += 1
-    totals = np.zeros((len(members), parts.shape[1]))
-    for window in range(len(members)):
-        for segment in members[window]:
-            for column in span(0, parts.shape[1]):
-                totals[window, column] += parts[segment, column]
-    return totals[:, 2 * edges :].copy(), totals[:, :edges].copy(), totals[:, edges : 2 * edges].copy()
+            for k in range(bins):
+                value = spectra[segment, i, low + k]
+                plus[i, 2 * k], plus[i, 2 * k + 1] = value.real, value.imag
+                minus[i, 2 * k], minus[i, 2 * k + 1] = value.real - value.imag, value.imag + value.real
+        # One real product holds both parts: the real one is its symmetric half, the imaginary one the rest.
+        both, edge = plus @ minus.T, np.uint64(0)
+        for i in span(0, nodes):
+            powers[segment, i] = both[i, i]
+            for j in span(i + 1, nodes):
+                real[segment, edge], imag[segment, edge] = (both[i, j] + both[j, i]) / 2, (both[i, j] - both[j, i]) / 2
+                edge += np.uint64(1)
+    return _add_members(powers, members), _add_members(real, members), _add_members(imag, members)
 
 
 @jit
+def _add_members(parts: Array, members: Array) -> Array:
+    totals = np.zeros((len(members), parts.shape[1]))
+    for window in range(len(members)):
+        for part in members[window]:
+            for column in span(0, parts.shape[1]):
+                totals[window, column] += parts[part, column]
+    return totals
+
+
+@jit_sums
 def missing_windows(signals: Array, starts: Array, stops: Array, shortest: int) -> Array:
     """By (window, channel): whether it touches NaN or is flat. Flatness is judged on `shortest` samples or more."""
     size = signals.shape[1]
     missing = np.empty((len(starts), len(signals)), np.bool_)
-    gaps, changes = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     for i in range(len(signals)):
-        previous = np.nan
-        for t in range(size):
-            value = signals[i, t]
-            gaps[t + 1] = gaps[t] + (value != value)
-            changes[t + 1] = changes[t] + (abs(value - previous) > 0)
-            previous = value
+        values, gaps = signals[i], 0
+        for t in span(starts[0], stops[-1]):
+            gaps += values[t] != values[t]
+        gap = starts[0] if gaps else size  # the next NaN
         for window in range(len(starts)):
             start, stop = starts[window], stops[window]
+            while gap < size and (gap < start or values[gap] == values[gap]):
+                gap += 1
             extra = max(shortest - (stop - start) + 1, 0) // 2
             low, high = max(start - extra, 0), min(stop + extra, size)
-            missing[window, i] = gaps[stop] > gaps[start] or changes[high] == changes[low + 1]
+            change = low + 1
+            while change < high and not abs(values[change] - values[change - 1]) > 0:
+                change += 1
+            missing[window, i] = gap < stop or change >= high
     return missing

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from workbench.kernels import filters, leakage, pairsums
 from workbench.kernels.jit import Array
@@ -31,6 +30,8 @@ class Block:
     reach: int
     #: The relative size of round-off in the signals as they were given.
     noise: float
+    #: The block's first sample, counted in the recording.
+    origin: int
 
     @cached_property
     def convolver(self) -> filters.Convolver:
@@ -48,10 +49,11 @@ class Block:
         length = self.segment
         offsets = np.arange(0, self.stops[0] - self.starts[0] - length + 1, length - length // 2)
         starts, members = np.unique(self.starts[:, None] + offsets, return_inverse=True)
-        segments = np.lib.stride_tricks.sliding_window_view(self.signals, length, axis=1).swapaxes(0, 1)[starts]
-        segments -= segments.mean(axis=2, keepdims=True)
-        segments *= 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / length)
-        return scipy.fft.rfft(segments), members.reshape(len(self.starts), -1)
+        taper = 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length) / length)
+        spectra = np.empty((len(starts), len(self.signals), length // 2 + 1), complex)
+        for spectrum, start in zip(spectra, starts, strict=True):  # one at a time, to stay in the cache
+            np.fft.rfft(pairsums.tapered(self.signals, start, taper), out=spectrum)
+        return spectra, members.reshape(len(self.starts), -1)
 
 
 @dataclass
@@ -63,6 +65,8 @@ class Band:
     orthogonalize: str | None
     #: `leakage.moments` of the whole band-passed record, where something needs them.
     moments: Array
+    #: `instants.envelope_moments` of the whole record, likewise.
+    envelope_moments: Array
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -111,13 +115,26 @@ class Band:
     def cross_spectra(self) -> tuple[Array, Array, Array]:
         spectra, members = self.block.welch
         bins = band_bins(self.block.segment, self.block.sfreq, self.limits)
-        return pairsums.cross_spectra(np.ascontiguousarray(spectra[:, :, bins]), members)
+        return pairsums.cross_spectra(spectra, bins.start, min(bins.stop, spectra.shape[2]), members)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """`slopes[i, j]` removes i from j. Empty without regression."""
+        if self.orthogonalize != "regression":
+            return np.empty((0, 0))
+        return leakage.regression_slopes(self.moments, max(self.block.noise**2, 1e-12))
+
+    def cartesian(self, margin: int = 0) -> tuple[Array, Array, Array, Array]:
+        """The analytic signal's two parts, to `margin` samples beyond the windows; and the windows in them."""
+        starts, stops = self.block.starts, self.block.stops
+        first = max(starts[0] - margin, 0)
+        part = self.analytic[:, first : stops[-1] + margin]
+        return np.ascontiguousarray(part.real), np.ascontiguousarray(part.imag), starts - first, stops - first
 
     @cached_property
     def directions(self) -> list[tuple[Array, Array, Array]]:
         """For both directions of regression: each edge's seed, its target, and the slope between them."""
-        slopes = leakage.regression_slopes(self.moments, max(self.block.noise**2, 1e-12))
-        return [(seeds, targets, slopes[seeds, targets]) for seeds, targets in (self.pairs, self.pairs[::-1])]
+        return [(seeds, targets, self.slopes[seeds, targets]) for seeds, targets in (self.pairs, self.pairs[::-1])]
 
     @cached_property
     def residual_sums(self) -> list[Array]:

@@ -1,74 +1,24 @@
 """From signals to a sequence of networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from workbench.core.bands import Bands, BandsLike, as_bands
-from workbench.core.blocks import Output, map_blocks, plan_windows
 from workbench.core.errors import InputError, choose, listing, number, one_of
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, as_signals, labelled, paired_coords, precision_of, with_options
 from workbench.core.timeaxis import first_time
 from workbench.core.windows import Windows, sliding
-from workbench.kernels import edges, filters
-from workbench.kernels.jit import Array
-from workbench.kernels.transforms import Band, Block, band_bins
-from workbench.networks.metrics import METRICS, Metric
-from workbench.signals.filters import analytic_margin
-from workbench.signals.leakage import record_moments, unmix
+from workbench.kernels.transforms import band_bins
+from workbench.networks.given import GivenWindows, Item
+from workbench.networks.metrics import METRICS
+from workbench.networks.recipe import Recipe
 
 Orthogonalization = Literal["regression", "pointwise", "symmetric"]
-
-
-@dataclass(frozen=True)
-class _Recipe:
-    """All that a task needs to know besides its samples and windows."""
-
-    metrics: tuple[Metric, ...]
-    bands: Bands | None
-    sfreq: float
-    segment: int
-    orthogonalize: str | None
-    dtype: np.dtype
-
-    __name__ = "connectivity"
-
-    def reads(self, transform: str) -> bool:
-        return any(metric.reads == transform for metric in self.metrics)
-
-    @property
-    def reach(self) -> int:
-        return analytic_margin(self.bands, self.sfreq) if self.bands and self.reads("analytic") else 0
-
-    @property
-    def margin(self) -> int:
-        if self.bands is None or not self.reads("filtered"):
-            return self.reach
-        settled = (filters.settling(filters.butterworth(*each, self.sfreq)) for each in self.bands.edges)
-        return max(self.reach, *settled)
-
-    def __call__(self, signals: Array, where: tuple[Windows, int], moments: Array | None = None) -> Array:
-        starts, stops = where[0].bounds(where[1])
-        noise = 1e-5 if self.dtype == np.float32 else 1e-10
-        signals = np.ascontiguousarray(signals, dtype=float)
-        shared = Block(signals, self.sfreq, starts, stops, self.segment, self.reach, noise)
-        limits = self.bands.edges if self.bands else (None,)
-        result = np.empty((len(self.metrics), len(limits), len(starts), len(signals), len(signals)), self.dtype)
-        for place, each in enumerate(limits):
-            band = Band(shared, each, self.orthogonalize, np.empty(0) if moments is None else moments[place])
-            missing = band.missing
-            if self.orthogonalize == "symmetric":
-                mixed, sums = unmix(signals, band.moments, noise)
-                band = Band(replace(shared, signals=mixed), each, None, sums)
-                missing = missing | band.missing
-            with np.errstate(divide="ignore", invalid="ignore"):
-                for row, metric in enumerate(self.metrics):
-                    edges.unpack_into(metric.kernel(band), missing, result[row, place])
-        return result
 
 
 def _welch_length(segment: Any, window: int, bands: Bands, sfreq: float) -> int:
@@ -104,12 +54,45 @@ def _check_orthogonalization(orthogonalize: Any, names: list[str], bands: Any) -
     return [orthogonalize if orthogonalize != "pointwise" or name == "aec" else "none" for name in names]
 
 
+def _windows(
+    signals: xr.DataArray, sfreq: float, names: list[str], bands: Bands | None, window: Any, step: Any
+) -> Windows | GivenWindows:
+    size, windowed = signals.sizes["time"], [name for name in names if not METRICS[name].instantaneous]
+    least = 2 if windowed else 1
+    given = isinstance(window, xr.Dataset) or (isinstance(window, xr.DataArray) and window.ndim > 0)
+    if window is None and windowed:
+        raise InputError(
+            f"Metric {windowed[0]!r} needs window= in seconds, such as window=2. "
+            f"window={size / sfreq:g} gives one network for the whole recording."
+        )
+    if step is not None and (window is None or given):
+        raise InputError("step= spaces windows of a fixed length. Pass window= in seconds too, or leave step= out.")
+    if window is None:
+        return Windows(range(size), range(1, size + 1))
+    if not given:
+        return sliding(size, sfreq, window, step, least=least)
+    if welch := [name for name in names if METRICS[name].reads == "welch"]:
+        raise InputError(
+            f"Metric {welch[0]!r} needs windows of one length. Pass window= in seconds, or use 'wavelet_coherence'."
+        )
+    return GivenWindows.of(window, signals, sfreq, bands, least)
+
+
+def _in_given_windows(signals: xr.DataArray, recipe: Recipe, given: GivenWindows) -> xr.Variable:
+    def compute(item: Item, windows: Windows) -> xr.Variable:
+        own = recipe.for_band(item["_band"]) if "_band" in item else recipe
+        return own.apply(signals.isel(item, missing_dims="ignore"), windows)
+
+    others = [dim for dim in signals.dims if dim not in ("node", "time")]
+    return given.map(compute).transpose(*others, "_metric", "_band", ...)
+
+
 @recorded
 def connectivity(
     signals: Data,
     metric: str | Sequence[str],
     *,
-    window: float | None = None,
+    window: float | Data | None = None,
     step: float | None = None,
     bands: BandsLike | None = None,
     orthogonalize: Orthogonalization | None = None,
@@ -124,9 +107,13 @@ def connectivity(
     ----------
     metric
         `"correlation"`, `"abs_correlation"`, `"coherence"`, `"imaginary_coherence"`, `"plv"`, `"pli"`,
-        `"wpli"` or `"aec"`. A list adds the dimension `metric`.
+        `"wpli"` or `"aec"`; or one with a value at every sample (Tewarie et al. 2019): `"iac"`, `"pdd"`,
+        `"wavelet_coherence"`, and the variants `"signed_iac"` and `"thresholded_pdd"`. A list adds the
+        dimension `metric`.
     window, step
-        The windows' length and spacing in seconds. `step` defaults to `window`.
+        The windows' length and spacing in seconds. `step` defaults to `window`. `window` also takes the
+        data-driven windows of `.dfn.segments`. Metrics with a value at every sample are averaged over each
+        window; without `window`, each sample is one.
     bands
         A name such as `"alpha"` or edges such as `(8, 13)`; a list or dict adds the dimension `band`.
         Only the correlations work without.
@@ -148,36 +135,19 @@ def connectivity(
     applied = _check_orthogonalization(orthogonalize, names, bands)
     filtered = orthogonalize is not None or any(each.reads != "welch" for each in metrics)
     chosen = None if bands is None else as_bands(bands, sfreq, filtered=filtered)
-    if window is None:
-        raise InputError(
-            f"Metric {names[0]!r} needs window= in seconds, such as window=2. "
-            f"window={signals.sizes['time'] / sfreq:g} gives one network for the whole recording."
-        )
-    windows = sliding(signals.sizes["time"], sfreq, window, step)
-    recipe = _Recipe(metrics, chosen, sfreq, 0, orthogonalize, precision_of(signals))
-    if chosen and recipe.reads("welch"):
+    windows = _windows(signals, sfreq, names, chosen, window, step)
+    recipe = Recipe(metrics, chosen, sfreq, 0, orthogonalize, precision_of(signals))
+    if chosen and recipe.reads("welch") and isinstance(windows, Windows):
         recipe = replace(recipe, segment=_welch_length(segment, windows.stops[0], chosen, sfreq))
     elif segment is not None:
         raise InputError(f"segment= applies to the coherences, not to {listing(names)}. Leave it out.")
 
-    coords = paired_coords(signals, "node", without=["time"]) | windows.coords(first_time(signals), sfreq)
-    result = labelled(_compute(signals, recipe, windows), coords)
+    if isinstance(windows, Windows):
+        values, coords = recipe.apply(signals, windows), windows.coords(first_time(signals), sfreq)
+    else:
+        values, coords = _in_given_windows(signals, recipe, windows), windows.coords
+    result = labelled(values, paired_coords(signals, "node", without=["time"]) | coords)
     result = with_options(result, "band", chosen.coords() if chosen else {}, chosen is None or chosen.single)
     by_metric = {"metric": names} | ({} if orthogonalize is None else {"orthogonalize": applied})
     result = with_options(result, "metric", {k: xr.Variable("metric", v) for k, v in by_metric.items()}, single)
     return described(result, "connectivity", metrics[0].long_name if single else "connectivity")
-
-
-def _compute(signals: xr.DataArray, recipe: _Recipe, windows: Windows) -> xr.Variable:
-    core, nodes = ("node", "time"), signals.sizes["node"]
-    metrics, bands = len(recipe.metrics), len(recipe.bands.names) if recipe.bands else 1
-    extras = []
-    if recipe.bands and recipe.orthogonalize in ("regression", "symmetric"):
-        extras = [record_moments(signals, recipe.bands, recipe.sfreq, together=recipe.orthogonalize == "symmetric")]
-    cost = 8 * nodes**2 * metrics * bands
-    if recipe.segment and len(windows) > 1 and windows.starts[1] % (recipe.segment - recipe.segment // 2):
-        cost += 16 * nodes * int(windows.stops[0])  # windows that share no segment each hold their own
-    sizes = {"_metric": metrics, "_band": bands, "window": None, "node_i": nodes, "node_j": nodes}
-    pieces = plan_windows(signals, core, "time", windows, margin=recipe.margin, cost=cost)
-    output = Output(sizes, recipe.dtype)
-    return map_blocks(recipe, signals, core, [output], along="time", pieces=pieces, extras=extras)[0]

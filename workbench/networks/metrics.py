@@ -14,7 +14,11 @@ class Metric:
     kernel: Callable[[Band], Array]
     long_name: str
     #: The transform that it reads, which decides the margins and whether it needs a band.
-    reads: Literal["filtered", "welch", "analytic"]
+    reads: Literal["filtered", "welch", "analytic", "wavelet"]
+    #: Whether it has a value at every sample, which windows then average.
+    instantaneous: bool = False
+    #: What it standardises by the whole record, in a pass of its own.
+    standardises: Literal["signals", "envelopes"] | None = None
 
 
 METRICS = {
@@ -26,4 +30,11 @@ METRICS = {
     "pli": Metric(metrics.pli, "phase lag index", "analytic"),
     "wpli": Metric(metrics.wpli, "weighted phase lag index", "analytic"),
     "aec": Metric(metrics.aec, "amplitude envelope correlation", "analytic"),
+    "iac": Metric(metrics.iac, "instantaneous amplitude correlation", "analytic", True, "signals"),
+    "signed_iac": Metric(
+        metrics.signed_iac, "signed instantaneous amplitude correlation", "analytic", True, "envelopes"
+    ),
+    "pdd": Metric(metrics.pdd, "phase difference derivative", "analytic", True),
+    "thresholded_pdd": Metric(metrics.thresholded_pdd, "thresholded phase difference derivative", "analytic", True),
+    "wavelet_coherence": Metric(metrics.wavelet_coherence, "wavelet coherence", "wavelet", True),
 }
