@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +13,11 @@ from workbench.core.history import recorded, variable
 from workbench.core.kinds import NODES, Data, as_dims, as_kind, coords_without, labels_of, precision_of, unpaired_coords
 from workbench.core.tasks import root_seed
 from workbench.factors import rows as edge_rows
-from workbench.factors import solver
+from workbench.factors import solver, untied
 from workbench.factors.ranks import as_ranks, diffit, elbow, with_neighbours
 from workbench.factors.rows import EdgeRows
+from workbench.kernels import edges
+from workbench.kernels import tied as kernels
 from workbench.kernels.jit import Array, serial_blas
 
 Temporal = Literal["nonnegative", "orthogonal"]
@@ -26,6 +29,7 @@ _LONG_NAMES = {
     "activation": "activation",
     "fit": "fit",
     "stability": "stability across restarts",
+    "readout": "weight of an edge in the activation",
     "diffit": "DIFFIT",
     "rank": "chosen number of components",
 }
@@ -58,13 +62,13 @@ class _Request:
         return rank, along | {"diffit": ratios, "rank": rank}
 
 
-def held(networks: xr.DataArray) -> xr.DataArray:
+def _held(networks: xr.DataArray) -> xr.DataArray:
     """Small lazy networks are computed once, in place of once a pass."""
     small = networks.chunks is not None and networks.nbytes <= edge_rows.HELD_BYTES
     return networks.copy(deep=False, data=networks.data.compute()) if small else networks
 
 
-def node_names(networks: xr.DataArray) -> list[str]:
+def _node_names(networks: xr.DataArray) -> list[str]:
     return [str(name) for name in labels_of(networks, "node_i")]
 
 
@@ -81,7 +85,40 @@ def _fit_tied(data: Any, names: list[str], request: _Request) -> dict[str, Any] 
     rank, measures = request.curves({k: s.fit for k, s in found.items()}, {k: s.stability for k, s in found.items()})
     activation = solver.activations(rows, found[rank].loadings, found[rank].mixing)
     loadings = np.where(rows.used, found[rank].loadings.T, np.nan)
+    if (mixing := found[rank].mixing) is not None:
+        readout = edges.unpack(mixing.T @ kernels.patterns_of(found[rank].loadings))
+        measures["readout"] = np.where(np.outer(rows.used, rows.used), readout, np.nan)
     return {"loadings": loadings, "activation": np.moveaxis(activation, -1, 0)} | measures
+
+
+def _fit_untied(data: Any, names: list[str], request: _Request, modes: Sequence[str]) -> dict[str, Any] | None:
+    rows = EdgeRows(data, names, "ntf")
+    tensor, complete = untied.dense(rows, len(modes))
+    if not tensor.any():
+        return None
+    ranks = request.to_fit(int(complete.sum()), tensor.shape[-1])
+    found = {rank: untied.fit(tensor, rank, request.restarts, request.seed) for rank in ranks}
+    rank, measures = request.curves({k: m.fit for k, m in found.items()}, {k: m.stability for k, m in found.items()})
+    *weights, course, left, right = (each.T for each in found[rank].factors)
+    loadings, activation = np.full((rank, 2, len(names)), np.nan), np.full((rank, len(complete)), np.nan)
+    loadings[..., rows.used], activation[:, complete] = np.stack([left, right], axis=1), course
+    measures |= {f"{mode}_weights": each for mode, each in zip(modes, weights, strict=True)}
+    return {"loadings": loadings, "activation": activation.reshape(rank, *rows.shape[len(modes) :])} | measures
+
+
+def _further_modes(networks: xr.DataArray, modes: Any, tied: Any, orthogonal: bool) -> tuple[str, ...] | None:
+    """The further modes of an untied model; None for the tied one."""
+    names = () if modes is None else tuple(dict.fromkeys(as_dims(networks, modes, "modes")))
+    if tied not in (None, True, False) or {"window", *NODES} & set(names):
+        raise InputError("tied is True or False, and modes= names further dimensions, such as 'band'.")
+    if not names and (tied is None or tied):
+        return None
+    if tied or orthogonal:
+        raise InputError(
+            "Untied models, which include those with modes=, have non-negative activations and two loadings a "
+            "component. Leave out tied=True and temporal=, or fit each band apart without modes=."
+        )
+    return names
 
 
 def _gathered(parts: Sequence[Array | None], items: tuple[int, ...]) -> Array:
@@ -97,7 +134,7 @@ def _gathered(parts: Sequence[Array | None], items: tuple[int, ...]) -> Array:
 
 
 def _pooled_dims(networks: xr.DataArray, pool: str | Iterable[str] | None) -> list[Hashable]:
-    if taken := {"component", "n_components", "node"} & set(networks.dims):
+    if taken := {"component", "n_components", "node", "side"} & set(networks.dims):
         raise InputError(f"The input already has a dimension {taken.pop()!r}, which this adds. Rename or select it.")
     names = POOLED if pool is None else as_dims(networks, pool, "pool")
     return [dim for dim in networks.dims if dim in names and dim not in ("window", *NODES)]
@@ -111,6 +148,8 @@ def ntf(
     temporal: Temporal = "nonnegative",
     restarts: int = 10,
     pool: str | Sequence[str] | None = None,
+    tied: bool | None = None,
+    modes: str | Sequence[str] | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:
     """Factorise networks into subnetworks that wax and wane (Tewarie et al. 2019).
@@ -132,6 +171,10 @@ def ntf(
     pool
         The dimensions that share loadings; by default `subject` and `epoch`. Along any other, such as
         `band` and `metric`, the fits are separate.
+    tied, modes
+        `tied=False` gives rows and columns loadings of their own, along `side`. `modes="band"` fits all
+        bands as one untied model, in which each component has `band_weights`. These run through tensorly,
+        in memory, and are much slower.
 
     Returns
     -------
@@ -139,17 +182,23 @@ def ntf(
         `loadings(component, node)`; `activation(component, ..., window)`; `fit`, which is
         `1 - norm(residual) / norm(networks)`; and `stability`, the mean cosine between the subnetworks and
         those of the other restarts. Given several ranks, `fit`, `stability` and `diffit` lie along
-        `n_components`, and the factors are those of the chosen one, `result["rank"]`.
+        `n_components`, and the factors are those of the chosen one, `result["rank"]`. The orthogonal model
+        adds `readout`, the weights with which `.dfn.project` sums the edges into activations.
     """
     networks = as_kind(networks, "networks")
     orthogonal = one_of(("nonnegative", "orthogonal"), temporal, "temporal model") == "orthogonal"
     request = _Request(*as_ranks(rank), orthogonal, whole(restarts, "restarts"), root_seed(seed))
-    sequence = [*_pooled_dims(networks, pool), "window"]
+    further = _further_modes(networks, modes, tied, orthogonal)
+    joint = further or ()
+    sequence = [*(dim for dim in _pooled_dims(networks, pool) if dim not in joint), "window"]
+    if "start" in networks.coords and set(joint) & set(networks["start"].dims):
+        raise InputError("modes= needs the same windows in every band. Use fixed windows, or one band's segments.")
     request.to_fit(int(np.prod([networks.sizes[dim] for dim in sequence])), networks.sizes["node_i"])
-    apart = [dim for dim in networks.dims if dim not in (*sequence, *NODES)]
-    data = held(networks).variable.transpose(*apart, *sequence, *NODES).data
+    apart = [dim for dim in networks.dims if dim not in (*joint, *sequence, *NODES)]
+    data = _held(networks).variable.transpose(*apart, *joint, *sequence, *NODES).data
     items = data.shape[: len(apart)]
-    fits = [_fit_tied(data[item], node_names(networks), request) for item in np.ndindex(items)]
+    fit_one = _fit_tied if further is None else partial(_fit_untied, modes=further)
+    fits = [fit_one(data[item], _node_names(networks), request) for item in np.ndindex(items)]
     if not any(fits):
         raise InputError(
             "There is nothing to factorise: every window lacks a node or an edge, or all weights are 0. "
@@ -159,16 +208,22 @@ def ntf(
         notify(f"{fits.count(None)} of {len(fits)} fits are NaN: they have no complete window, or only weights of 0.")
 
     curve = ["n_components"] * request.choosing
-    dims: dict[str, list[Any]] = {"loadings": ["component", "node"], "activation": ["component", *sequence], "rank": []}
+    dims: dict[str, list[Any]] = {f"{mode}_weights": ["component", mode] for mode in joint}
+    dims["loadings"] = ["component", "node"] if further is None else ["component", "side", "node"]
+    dims |= {"activation": ["component", *sequence], "readout": ["component", *NODES], "rank": []}
     variables = {}
     for name in next(fit for fit in fits if fit):
         values = _gathered([fit[name] if fit else None for fit in fits], items)
         values = values if name == "rank" else values.astype(precision_of(networks), copy=False)
         units = networks.attrs.get("units", "1") if name == "activation" else "1"
-        variables[name] = variable([*apart, *dims.get(name, curve)], values, _LONG_NAMES[name], units)
+        variables[name] = variable([*apart, *dims.get(name, curve)], values, _LONG_NAMES.get(name, "weight"), units)
     coords = coords_without(networks, *NODES) | unpaired_coords(networks, "node")
     coords["component"] = variable("component", np.arange(variables["loadings"].sizes["component"]), "component")
     coords["temporal"] = xr.Variable((), temporal)
+    if orthogonal:
+        coords |= {dim: xr.Variable(dim, labels_of(networks, dim)) for dim in NODES}
+    if further is not None:
+        coords["side"] = xr.Variable("side", ["i", "j"])
     if request.choosing:
         coords["n_components"] = variable("n_components", request.ranks, "number of components")
     return xr.Dataset(variables, coords, {"long_name": "subnetworks", "units": "1"})

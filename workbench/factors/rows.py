@@ -25,7 +25,7 @@ from workbench.kernels.jit import Array, serial_blas
 #: Lazy networks up to this size are computed once and kept.
 HELD_BYTES = 512 * 2**20
 #: Rows in memory are cut into blocks of this size, which stay in the cache between two products.
-_ROW_BYTES = 4 * 2**20
+_ROW_BYTES = 2 * 2**20
 _LANES = 8
 
 #: Takes a block's complete rows and the totals to add to; may return something for each row.
@@ -45,15 +45,19 @@ class _Block:
     energy: float
 
 
-def _read(matrices: Array, used: Array, refuse_negative: str | None, survey: bool) -> _Block:
+def _read(
+    matrices: Array, room: Array | None = None, *, used: Array, refuse_negative: str | None, survey: bool
+) -> _Block:
     """A block whose values are its complete rows. Unused nodes get edges of 0, which draw no loading."""
     matrices = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
     matrices = matrices if matrices.dtype in (np.float32, np.float64) else matrices.astype(float)
     present = survey_networks(matrices, refuse_negative=refuse_negative) if survey else None
-    rows = edges.pack(matrices)
+    rows = np.empty((len(matrices), len(used) * (len(used) - 1) // 2)) if room is None else room
+    edges.pack_into(matrices, rows)
     if not used.all():
         rows[:, ~np.outer(used, used)[np.triu_indices(len(used), 1)]] = 0
-    energies = np.einsum("te,te->t", rows, rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        energies = np.vecdot(rows, rows)
     if np.isinf(energies).any():
         raise InputError("The networks hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
     complete = ~np.isnan(energies)
@@ -103,7 +107,7 @@ class EdgeRows:
                 room //= size
         self._networks = networks
         self._places = list(itertools.product(*([slice(*ends) for ends in itertools.pairwise(at)] for at in cuts)))
-        self._held: list[_Block] = []
+        self._held: dict[int, _Block] = {}
 
     def sweep(self, job: Job, shapes: Shapes = (), title: str = "Reading networks") -> tuple[list[Array], Array]:
         """Call `job(rows, *totals)` on every block, with totals of the given shapes that start at 0.
@@ -115,7 +119,7 @@ class EdgeRows:
         if not self._surveyed:
             self._settle_nodes(blocks)
             if not self.used.all():  # no window of a sequence that lacks a node has counted yet
-                self._held = []
+                self._held = {}
                 totals, blocks = run(job, shapes, title)
             self._surveyed = True
             self._take_stock(blocks)
@@ -149,19 +153,26 @@ class EdgeRows:
             pairs = (f"{self.names[i]} - {self.names[j]}" for i, j in ends)
             notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")
 
-    def _reader(self) -> Callable[[Array], _Block]:
+    def _reader(self) -> Callable[..., _Block]:
         return partial(_read, used=self.used, refuse_negative=self._refuse, survey=not self._surveyed)
 
     def _in_memory(self, job: Job, shapes: Shapes, title: str) -> tuple[list[Array], list[_Block]]:
-        read = self._reader()
-        self._held = self._held or in_threads(lambda place: read(self._networks[place]), self._places)
+        read, held = self._reader(), self._held
+        # One allocation gets huge pages, which are much quicker to fill than many small ones.
+        room = np.empty(0 if held else (*self.shape, self.edges))
+
+        def block_at(number: int) -> _Block:
+            if number not in held:
+                place = self._places[number]
+                held[number] = read(self._networks[place], room[place].reshape(-1, self.edges))
+            return held[number]
 
         def lane(numbers: Array) -> tuple[list[Array], list[_Block]]:
             totals = _zeros(shapes)
-            return totals, [_visit(job, self._held[number], totals) for number in numbers]
+            return totals, [_visit(job, block_at(number), totals) for number in numbers]
 
         # Fixed lanes, so that the sums do not depend on which thread comes first.
-        lanes = in_threads(lane, np.array_split(np.arange(len(self._held)), min(_LANES, len(self._held))), title)
+        lanes = in_threads(lane, np.array_split(np.arange(len(self._places)), min(_LANES, len(self._places))), title)
         return _added([totals for totals, _ in lanes]), [block for _, blocks in lanes for block in blocks]
 
     def _stream(self, job: Job, shapes: Shapes, title: str) -> tuple[list[Array], list[_Block]]:

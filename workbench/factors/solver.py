@@ -60,7 +60,7 @@ class Solution:
 def activations_of(rows: Array, patterns: Array, overlaps: Array) -> Array:
     """The best non-negative activations by (window, component); `overlaps` is `patterns @ patterns.T`."""
     result = np.ones((len(rows), len(patterns)))
-    tied.nnls(overlaps, rows @ patterns.T, result)
+    tied.nnls(overlaps, tied.scores_of(rows, patterns), result)
     return result
 
 
@@ -79,13 +79,13 @@ def _add_products(rows: Array, total: Array, *, directions: Array, keep: bool) -
 
 def _add_fits(rows: Array, crossed: Array, gram: Array, *, patterns: Array, overlaps: list[Array]) -> None:
     """Several models at once, their patterns stacked, so that the rows are read once."""
-    scores, at = rows @ patterns.T, 0
+    scores, at = tied.scores_of(rows, patterns), 0
     for overlap in overlaps:
         own, found = slice(at, at + len(overlap)), np.ones((len(rows), len(overlap)))
         tied.nnls(overlap, np.ascontiguousarray(scores[:, own]), found)
         scores[:, own], at = found, own.stop
         gram[own, : len(overlap)] += found.T @ found
-    crossed += scores.T @ rows
+    tied.add_crossed(scores, rows, crossed)
 
 
 def _sampled(scores: Array) -> Array:
@@ -199,7 +199,9 @@ class Problem:
             direction = rest[drawn] / np.sqrt(sizes[drawn])
             rest = rest - np.outer(rest @ direction, direction)
             weights = direction / np.linalg.norm(self._basis, axis=1) @ self._basis
-            columns.append(np.abs(np.linalg.eigh(edges.unpack(np.maximum(weights, 0)[None])[0])[1][:, -1]))
+            network = edges.unpack(np.maximum(weights, 0)[None])[0]
+            leading = network @ (network @ network.sum(axis=1))
+            columns.append(leading / max(leading.max(), 1e-300))
         return np.transpose(columns)
 
     def restart(self, rank: int, number: int, seed: int) -> Point:

@@ -54,19 +54,19 @@ def pool(series: Array, starts: Array, stops: Array, means: Array) -> None:
 
 
 @jit_ordered
-def mean_products(samples: Array, starts: Array, stops: Array) -> Array:
-    """The mean product of each pair of (sample, channel) values, by (window, edge)."""
+def mean_products(samples: Array, starts: Array, stops: Array, means: Array) -> None:
+    """Fill (window, edge) with the mean product of each pair of (sample, channel) values."""
     nodes = samples.shape[1]
-    means = np.empty((len(starts), nodes * (nodes - 1) // 2))
     for window in range(len(starts)):
         values, edge = samples[starts[window] : stops[window]], np.uint64(0)
-        gram = values.T @ values if len(values) > 1 else np.outer(values[0], values[0])
-        share = 1 / len(values)
+        single = len(values) == 1
+        gram = values if single else values.T @ values
         for i in span(0, nodes):
+            row = gram[0] if single else gram[i]
+            factor = values[0, i] if single else 1 / len(values)
             for j in span(i + 1, nodes):
-                means[window, edge] = gram[i, j] * share
+                means[window, edge] = row[j] * factor
                 edge += np.uint64(1)
-    return means
 
 
 @jit_inline

@@ -101,7 +101,9 @@ def _envelope_products(band: Band, centres: Array, spreads: Array) -> Array:
     seeds = (np.sqrt(real**2 + imag**2) - np.diag(centres)[:, None]) / np.diag(spreads)[:, None]
     seeds[np.diag(spreads) == 0] = np.nan
     if band.orthogonalize != "regression":
-        return instants.mean_products(np.ascontiguousarray(seeds.T), starts, stops)
+        means = np.empty((len(starts), len(band.pairs[0])))
+        instants.mean_products(np.ascontiguousarray(seeds.T), starts, stops, means)
+        return means
     gains = np.ascontiguousarray(1 / spreads)
     means = instants.residual_products(real, imag, seeds, band.slopes, centres, gains, starts, stops)
     return np.ascontiguousarray(means.T)

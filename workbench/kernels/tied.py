@@ -135,6 +135,39 @@ def revived(loadings: Array, earlier: Array) -> Array:
     return loadings
 
 
+@jit_sums
+def scores_of(rows: Array, patterns: Array) -> Array:
+    """`rows @ patterns.T`. For a few patterns, BLAS would spend most of its time copying the rows."""
+    scores, last = np.empty((len(rows), len(patterns))), len(rows) - 1
+    for t in range(0, len(rows), 4):
+        four = t, min(t + 1, last), min(t + 2, last), min(t + 3, last)
+        a, b, c, d = rows[four[0]], rows[four[1]], rows[four[2]], rows[four[3]]
+        for k in range(len(patterns)):
+            pattern, sum_a, sum_b, sum_c, sum_d = patterns[k], 0.0, 0.0, 0.0, 0.0
+            for edge in range(len(pattern)):
+                sum_a += a[edge] * pattern[edge]
+                sum_b += b[edge] * pattern[edge]
+                sum_c += c[edge] * pattern[edge]
+                sum_d += d[edge] * pattern[edge]
+            scores[four[0], k], scores[four[1], k], scores[four[2], k], scores[four[3], k] = sum_a, sum_b, sum_c, sum_d
+    return scores
+
+
+@jit_sums
+def add_crossed(scores: Array, rows: Array, crossed: Array) -> None:
+    """Add `scores.T @ rows`, likewise."""
+    weights, last = np.empty(4), len(rows) - 1
+    for t in range(0, len(rows), 4):
+        a, b, c, d = rows[t], rows[min(t + 1, last)], rows[min(t + 2, last)], rows[min(t + 3, last)]
+        for k in range(len(crossed)):
+            for n in range(4):
+                weights[n] = scores[t + n, k] if t + n <= last else 0.0
+            total = crossed[k]
+            wa, wb, wc, wd = weights
+            for edge in range(len(total)):
+                total[edge] += wa * a[edge] + wb * b[edge] + wc * c[edge] + wd * d[edge]
+
+
 def inverse_root(gram: Array) -> Array:
     """The inverse square root of a positive semi-definite matrix, with its null space left out."""
     values, vectors = np.linalg.eigh(gram)

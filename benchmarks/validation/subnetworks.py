@@ -1,0 +1,71 @@
+"""Instantaneous connectivity and subnetworks: planted truths, and the beta rebound in real EEG."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import workbench as wb
+from benchmarks.measure import REAL_DATA, Row
+
+INSTANTANEOUS, WINDOWED = ["iac", "pdd", "wavelet_coherence"], ["aec", "plv", "pli", "coherence"]
+
+
+def recovery(runs: int = 5) -> Iterator[Row]:
+    for temporal in ("nonnegative", "orthogonal"):
+        worst, right = 1.0, 0
+        for seed in range(runs):
+            signals, _, truth = wb.simulate.bursts(seed=seed)
+            networks = signals.dfn.connectivity("iac", bands="alpha")
+            found = networks.dfn.ntf(range(2, 7), temporal=temporal, restarts=3, seed=0)
+            worst = np.minimum(worst, truth.dfn.match(found, correlation="pearson").r.values.min())
+            right += int(found["rank"] == 4)
+        result = f"worst r of edges {worst:.3f}; planted rank chosen in {right} of {runs}"
+        yield Row(
+            f"four planted subnetworks through IAC, {temporal}", result, "r > 0.95", worst > 0.95 and right == runs
+        )
+
+
+def tracking(runs: int = 10) -> Row:
+    scores = []
+    for seed in range(runs):
+        signals, _, truth = wb.simulate.jansen_rit(seed=seed)
+        fixed = signals.dfn.connectivity(WINDOWED, window=0.5, step=0.25, bands="alpha")
+        both = signals.dfn.connectivity(INSTANTANEOUS, bands="alpha"), fixed
+        scores.append(np.concatenate([wb.stats.tracking(each[..., 0, 1], truth.coupling) for each in both]))
+    means = np.mean(scores, axis=0)
+    result = ", ".join(f"{name} {mean:.2f}" for name, mean in zip(INSTANTANEOUS + WINDOWED, means, strict=True))
+    case = f"Spearman correlation with a Jansen-Rit coupling, 0.5 s states, {runs} runs of 50 s"
+    return Row(case, result, "IAC above every windowed metric", means[0] > means[3:].max())
+
+
+def leakage() -> Row:
+    sources = np.random.default_rng(0).standard_normal((2, 60_000))
+    mixed = sources + 0.5 * sources[::-1]
+    clean, leaky, mended = (
+        float(wb.from_array(x, 100).dfn.connectivity("iac", bands="alpha", orthogonalize=kind)[:, 0, 1].mean())
+        for x, kind in ((sources, None), (mixed, None), (mixed, "regression"))
+    )
+    result = f"{leaky:.2f} falls to {mended:.2f}, against {clean:.2f} unmixed"
+    return Row("mean IAC of sources mixed at 0.5, with regression", result, "within 3%", abs(mended / clean - 1) < 0.03)
+
+
+def beta_rebound() -> Row:
+    epochs = []
+    for path in (REAL_DATA / "motor" / f"S001R{run:02}.edf" for run in (3, 7, 11)):
+        networks = wb.open_recording(path).dfn.rereference("average").dfn.connectivity("iac", window=0.1, bands="beta")
+        seeded = networks.sel(node_i=["C3", "C4"]).mean(["node_i", "node_j"]).compute()
+        cues = wb.read_events(path).query("label != 'T0'").assign(duration=0.0)
+        epochs.append(seeded.dfn.epochs(cues, before=1, after=7))
+    mean = wb.stack(epochs).mean("epoch")
+    fall = float(1 - mean.sel(window=slice(0.5, 3.5)).mean() / mean.sel(window=slice(-1, -0.01)).mean())
+    result = f"{fall:.0%} lower 0.5-3.5 s after a cue; peak at {float(mean.idxmax()):.1f} s"
+    case = "beta IAC of C3 and C4 in 45 fist movements (Schalk et al. 2004, PhysioNet eegmmidb)"
+    return Row(case, result, "about 22%, and 6 s", abs(fall - 0.22) < 0.03 and abs(mean.idxmax() - 6) < 0.6)
+
+
+def run() -> Iterator[Row]:
+    yield from recovery()
+    yield tracking()
+    yield leakage()
+    if REAL_DATA.is_dir():
+        yield beta_rebound()
