@@ -26,6 +26,7 @@ def test_equals_the_plain_formula(metric, orthogonalize, seed):
     assert_allclose(found.start, signals.time)
 
 
+@pytest.mark.filterwarnings("ignore:Please import `hermitenorm`:DeprecationWarning")
 def test_wavelet_coherence_equals_pycwt_given_the_same_smoothing(monkeypatch):
     import pycwt
 

@@ -175,4 +175,4 @@ def test_beta_connectivity_falls_after_a_cue_and_rebounds(real):
     assert 1 - mean.sel(window=slice(0.5, 3.5)).mean() / mean.sel(window=slice(-1, -0.01)).mean() == pytest.approx(
         0.22, abs=0.03
     )
-    assert mean.idxmax() == pytest.approx(6, abs=0.6)
+    assert mean.sel(window=slice(0.5, None)).idxmax() == pytest.approx(6, abs=0.6)

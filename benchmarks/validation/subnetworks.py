@@ -58,9 +58,10 @@ def beta_rebound() -> Row:
         epochs.append(seeded.dfn.epochs(cues, before=1, after=7))
     mean = wb.stack(epochs).mean("epoch")
     fall = float(1 - mean.sel(window=slice(0.5, 3.5)).mean() / mean.sel(window=slice(-1, -0.01)).mean())
-    result = f"{fall:.0%} lower 0.5-3.5 s after a cue; peak at {float(mean.idxmax()):.1f} s"
+    peak = float(mean.sel(window=slice(0.5, None)).idxmax())  # the cue itself evokes an earlier one
+    result = f"{fall:.0%} lower 0.5-3.5 s after a cue; peaks again at {peak:.1f} s"
     case = "beta IAC of C3 and C4 in 45 fist movements (Schalk et al. 2004, PhysioNet eegmmidb)"
-    return Row(case, result, "about 22%, and 6 s", abs(fall - 0.22) < 0.03 and abs(mean.idxmax() - 6) < 0.6)
+    return Row(case, result, "about 22%, and 6 s", abs(fall - 0.22) < 0.03 and abs(peak - 6) < 0.6)
 
 
 def run() -> Iterator[Row]:
