@@ -62,3 +62,11 @@ datasets:
     description: The same six patients with nothing before their seizures
     simulate: preseizure_states
     arguments: {patients: 6, nodes: 8, sfreq: 25, days_after: 1, effect: 0, seed: 0}
+  simulated_bursts:
+    description: Scalp EEG with four groups of electrodes that burst in alpha, and a beta response to cues
+    simulate: bursts
+    arguments: {seed: 0}
+  simulated_bursts_null:
+    description: The same electrodes and cues with steady rhythms
+    simulate: bursts
+    arguments: {strength: 0, seed: 0}

@@ -6,8 +6,8 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
-from workbench.dynamics import clusters, embedding, entropy, pathways, phases, recurrence, rqa, states
-from workbench.factors import nmf, ntf
+from workbench.dynamics import clusters, embedding, entropy, pathways, phases, recurrence, rqa, segments, states
+from workbench.factors import nmf, ntf, reuse, spectra
 from workbench.io import mne_objects
 from workbench.networks import centrality, connectivity
 from workbench.signals import (
@@ -94,3 +94,7 @@ class Accessor:
     clusters = _Method(clusters.clusters)
     reconstruct = _Method(nmf.reconstruct)
     nmf = _Method(nmf.nmf)
+    segments = _Method(segments.segments)
+    match = _Method(reuse.match)
+    project = _Method(reuse.project)
+    spectrum = _Method(spectra.spectrum)

@@ -252,6 +252,17 @@ def second_pass(array: xr.DataArray) -> xr.DataArray:
     """The same array under new keys, so that dask reads it again and does not hold it between two passes."""
     if array.chunks is None:
         return array
-    from dask.graph_manipulation import clone
+    # dask's own `clone` leaves the old keys inside some tasks, such as slices, and its optimiser then fails.
+    from dask._task_spec import Alias, convert_legacy_graph
 
-    return array.copy(deep=False, data=clone(array.data, assume_layers=False))
+    data, token = array.data, uuid.uuid4().hex
+    wanted = {(data.name, *at) for at in np.ndindex(data.numblocks)}
+    tasks = convert_legacy_graph(dict(data.dask.cull(wanted)))
+    new = {key: (f"{key[0]}-{token}", *key[1:]) if isinstance(key, tuple) else f"{key}-{token}" for key in tasks}
+    graph = {
+        new[key]: task.substitute({old: new[old] for old in task.dependencies if old in new}, key=new[key])
+        for key, task in tasks.items()
+    }
+    name = f"{data.name}-{token}"
+    graph |= {(name, *key[1:]): Alias((name, *key[1:]), key) for key in wanted - set(tasks)}  # chunks on a cluster
+    return array.copy(deep=False, data=da.Array(graph, name, data.chunks, meta=data))

@@ -14,6 +14,7 @@ from workbench.stats.preictal import preictal_test
 from workbench.stats.roc import roc_curve
 from workbench.stats.seizure_times import preictal_periods
 from workbench.stats.state_effects import region_contrast, state_regression
+from workbench.stats.subnetworks import rank_test, tracking
 from workbench.stats.temporal import temporal_distances, timescale_models, timescales
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "phase_locations",
     "preictal_periods",
     "preictal_test",
+    "rank_test",
     "redundancy",
     "region_contrast",
     "roc_curve",
@@ -40,5 +42,6 @@ __all__ = [
     "temporal_distances",
     "timescale_models",
     "timescales",
+    "tracking",
     "type_contrast",
 ]

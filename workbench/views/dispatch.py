@@ -15,6 +15,7 @@ from workbench.views.critical import critical_view, locations_view, states_view
 from workbench.views.recurrence import matrix_view
 from workbench.views.seizure_pathways import patterns_view
 from workbench.views.signals import networks_view, signals_view, without_diagonal
+from workbench.views.subnetworks import factors_view
 
 Events: TypeAlias = pd.DataFrame | None
 _MOST_CURVES = 8
@@ -58,6 +59,7 @@ _BY_VARIABLE: dict[str, Callable[[xr.Dataset, Events], Any]] = {
     "critical": critical_view,
     "n_phases": locations_view,
     "dwell_time": states_view,
+    "loadings": factors_view,
 }
 
 
