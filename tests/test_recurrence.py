@@ -51,6 +51,7 @@ def test_the_rate_is_a_quantile_outside_the_band(seed, theiler, rate, ties, stre
     with pytest.MonkeyPatch.context() as patch:
         if streamed:
             patch.setattr(pairs, "DENSE_CELLS", 0)
+            patch.setattr(pairs, "MOST_KEPT", 400 if seed % 2 else 2**19)
             patch.setattr(pairs, "WHOLE_PLOT_BYTES", 0)
         plot = states.dfn.recurrence(rate=rate, theiler=theiler)
     assert plot.threshold == pytest.approx(expected, rel=1e-13)

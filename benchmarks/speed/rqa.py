@@ -63,8 +63,8 @@ def embedded() -> Iterator[Row]:
     yield speedup(case, ours, theirs, "pyunicorn", 10, "equal to 1e-6")
 
 
-def long_series() -> float:
-    series = np.convolve(np.random.default_rng(0).standard_normal(100_004), np.ones(5), "valid")
+def long_series(size: int = 100_000) -> float:
+    series = np.convolve(np.random.default_rng(0).standard_normal(size + 4), np.ones(5), "valid")
     return wb.from_array(series, 200).dfn.rqa(LINES, embedding=3, rate=0.05).RR.item()
 
 
@@ -77,7 +77,8 @@ def memory() -> Iterator[Row]:
     seconds, peak, rate = isolated(long_series)
     np.testing.assert_allclose(rate, 0.05, atol=1e-4)
     case = "line measures of 100,000 points, embedding 3, rate 0.05: peak of the whole process"
-    yield Row(case, f"**{peak / 1e6:.0f} MB**, in {duration(seconds)}", "300 MB", peak < 300e6)
+    result = f"**{peak / 1e6:.0f} MB**, in {duration(seconds)}; 3,000 points take {isolated(long_series, 3000)[1] / 1e6:.0f} MB"
+    yield Row(case, result, "300 MB", peak < 300e6)
     (_, short, _), (seconds, long, windows) = (isolated(monitoring_profile, hours) for hours in (2.4, 24))
     result = f"**{long / 1e6:.0f} MB**, {long / short:.2f}x that of 2.4 h; {windows:,} windows in {duration(seconds)}"
     case = "the five measures of 24 h, 54 channels, 200 Hz, simulation included"

@@ -14,6 +14,8 @@ from workbench.kernels.jit import Array, jit
 DENSE_CELLS = 2**22
 #: Up to this size in bytes a symmetric plot is held whole, which halves the distances needed.
 WHOLE_PLOT_BYTES = 2**26
+#: The search for a quantile keeps about this many distances; a wider bracket takes a further pass.
+MOST_KEPT = 2**19
 _TILE = 256
 
 
@@ -33,8 +35,8 @@ def by_rank(values: Array, low: int, high: int) -> tuple[float, float]:
 
 
 @jit
-def _bracket(raw: Array, first: Array, low: float, high: float, tally: Array) -> Array:
-    """Tally the values below `low`, equal to it and equal to `high`; return those strictly between."""
+def _bracket(raw: Array, first: Array, low: float, high: float, stride: int, tally: Array) -> Array:
+    """Tally the values below `low`, equal to it, equal to `high` and between; return each `stride`-th of the last."""
     between, found, below = np.empty(raw.size), 0, 0
     for i in range(len(raw)):
         for value in raw[i, max(first[i], 0) :]:
@@ -46,7 +48,8 @@ def _bracket(raw: Array, first: Array, low: float, high: float, tally: Array) ->
                     tally[2] += 1
                 else:
                     between[found] = value
-                    found += 1
+                    found += tally[3] % stride == 0
+                    tally[3] += 1
     tally[0] += below
     return between[:found].copy()
 
@@ -142,25 +145,34 @@ class Pairs:
         # The sample only steers the search: its seed has no bearing on the result.
         rng, size = np.random.default_rng(0), min(16, len(rows), len(columns))
         samples = []
-        for _ in range(max(int(8 * count**0.5) // size**2, 64) * 4):
+        for _ in range(min(max(int(32 * count**0.5) // size**2, 256), 2048)):
             i, j = rng.integers(len(rows), size=size), rng.integers(len(columns), size=size)
             samples.append(self.distance.compare(rows[i], columns[j])[j >= first[i, None]])
-        sample, share = np.sort(np.concatenate(samples)), low / count
-        # Cells of one draw share states, so the sample holds less information than its size suggests.
-        slack = 8 * math.sqrt(share * (1 - share) * len(sample)) + 8
+        sample, skipped, among, spread = np.sort(np.concatenate(samples)), 0, count, 8
+        known = (-np.inf, np.inf)
+        del samples
         while True:
+            # Cells of one draw share states, so a sample holds less information than its size suggests.
+            share = min(max((low - skipped) / among, 0), 1)
+            slack = spread * (math.sqrt(share * (1 - share) * len(sample)) + 1)
             below, above = int(share * len(sample) - slack), int(share * len(sample) + slack)
             ends = (sample[below] if below > 0 else -np.inf, sample[above] if above < len(sample) else np.inf)
-            tally, kept = np.zeros(3, np.int64), [np.empty(0)]
+            ends = (max(ends[0], known[0]), min(ends[1], known[1]))
+            stride = 1 + int(min(2 * slack / max(len(sample), 1), 1) * among) // MOST_KEPT
+            tally, kept = np.zeros(4, np.int64), [np.array(ends)]
             for top in range(0, len(rows), _TILE):
                 for left in range(first[top], len(columns), _TILE):
                     raw = self.distance.compare(rows[top : top + _TILE], columns[left : left + _TILE])
-                    kept.append(_bracket(raw, first[top : top + _TILE] - left, ends[0], ends[1], tally))
-            between = np.concatenate([ends[:1], *kept, ends[1:]])
-            if tally[0] <= low and high < tally.sum() + len(between) - 2:
-                places = np.clip(np.array([low, high]) - tally[0] - tally[1] + 1, 0, len(between) - 1)
+                    if len(found := _bracket(raw, first[top : top + _TILE] - left, *ends, stride, tally)):
+                        kept.append(found)
+            between, skipped_now = np.concatenate(kept), tally[0] + tally[1]
+            if not (tally[0] <= low and high < tally.sum()):
+                spread *= 3
+            elif stride == 1 or tally[3] == 0:
+                places = np.clip(np.array([low, high]) - skipped_now + 1, 0, len(between) - 1)
                 return by_rank(between, *places)
-            slack *= 3
+            else:  # what was kept is a finer sample, of the bracket alone
+                sample, skipped, among, known = np.sort(between[2:]), skipped_now, tally[3], ends
 
     def _mark(self, plot: Array, limit: float, top: int, into: int, first: int) -> None:
         if self.dense is None and (rule := lowdim.rule_for(self.distance, self.rows)) is not None:
