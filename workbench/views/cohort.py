@@ -56,7 +56,8 @@ def comparison_view(result: xr.Dataset, _events: pd.DataFrame | None) -> Any:
             rest, down = [dim for dim in dims if dim != across], "configuration"
             names = [", ".join(each) for each in itertools.product(*(choices(effect, dim) for dim in rest))]
             shown = shown.stack({down: rest}, create_index=False).assign_coords({down: names})
-        return charts.heatmap(shown["effect"], across, down, marked=shown["passed"], limits=(-1, 1), title=title)
+        marked = shown["passed"] if shown["passed"].any() else None
+        return charts.heatmap(shown["effect"], across, down, marked=marked, limits=(-1, 1), title=title)
     if effect.size > _MOST_ROWS:
         ends = result[["effect", "effect_low", "effect_high"]].to_dataarray("estimate").assign_attrs(effect.attrs)
         return charts.lines(ends, dims[0], by="estimate", levels={"no difference": 0}, title=title)
@@ -76,6 +77,7 @@ def classification_view(result: xr.Dataset, _events: pd.DataFrame | None) -> Any
         charts.scatter(
             rates.drop_vars(rates.dims), roc.drop_vars(rates.dims), by=by, over=rates.dims, joined=True,
             diagonal="chance", title="ROC curve, mean over folds", legend_position="bottom_right",
+            legend_opts={"location": "bottom_right", "border_line_alpha": 0},
             xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), frame_height=300,
         ),
         _intervals(result, "auc", by, ("chance", 0.5), "AUC in held-out folds"),
