@@ -17,6 +17,7 @@ import workbench as wb
 
 def test_nothing_is_computed_until_a_number_is_needed():
     events = pd.DataFrame({"onset": [10.0, 30], "duration": [5.0, 8]})
+    in_memory = noise().dfn.connectivity("correlation", window=2)
     with no_computing():
         signals = noise(seconds=60).chunk(time=999).dfn.filter(1, 40).dfn.notch(20).dfn.rereference("average")
         epochs = signals.dfn.resample(80).dfn.epochs(events, before=8).dfn.surrogates(2, seed=0)
@@ -24,6 +25,7 @@ def test_nothing_is_computed_until_a_number_is_needed():
         plot = networks.dfn.distances(across="epoch").dfn.recurrence()
         results = [
             plot.dfn.rqa().DET,
+            in_memory.chunk().dfn.rqa().DET,
             plot.dfn.blocks(),
             plot.dfn.rate_by_lag(),
             plot.dfn.joint_recurrence(plot),

@@ -83,7 +83,9 @@ def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.D
     """Each window's start and stop. Windows that have only centres are taken to abut."""
     dim = f"window{side}"
     if f"start{side}" in array.coords and f"stop{side}" in array.coords:
-        return array[f"start{side}"].reset_coords(drop=True), array[f"stop{side}"].reset_coords(drop=True)
+        # .chunk() makes these lazy too, though they are at hand.
+        start, stop = (array[f"{edge}{side}"].reset_coords(drop=True) for edge in ("start", "stop"))
+        return start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous")
     if array[dim].dtype.kind not in "fiu":
         raise InputError(f"`{dim}` must give each window's centre in seconds, not {array[dim].dtype} values.")
     centres = array[dim].reset_coords(drop=True).astype(float)
