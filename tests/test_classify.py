@@ -97,15 +97,16 @@ def test_fold_aucs_count_ties_as_half(seed):
     assert_allclose(fold_aucs(scores, labels, folds), expected)
 
 
-@pytest.mark.parametrize("estimator", [None, RandomForestClassifier(30)])
-def test_finds_what_was_planted_the_same_each_time(estimator):
+# A forest needs the larger shift: at 2, scikit-learn's own cross-validation of it gives just 0.90.
+@pytest.mark.parametrize(("estimator", "shift"), [(None, 2), (RandomForestClassifier(30), 3)])
+def test_finds_what_was_planted_the_same_each_time(estimator, shift):
     options = {"estimator": estimator, "permutations": 0 if estimator is not None else 39}
-    found = classify(table(shift=2), **options)
+    found = classify(table(shift=shift), **options)
     assert 0.5 < found.auc_low < 0.9 < found.auc <= found.auc_high <= 1
     assert set(np.argsort(-found.importance.values)[:3]) == {0, 1, 2}
     assert found.importance.sum() == pytest.approx(1)
     assert found.p == 1 / 40 if estimator is None else found.p.isnull()
-    xr.testing.assert_identical(found, classify(table(shift=2), **options))
+    xr.testing.assert_identical(found, classify(table(shift=shift), **options))
 
 
 def test_noise_with_more_features_than_subjects_is_not_classified():

@@ -208,9 +208,9 @@ def open_recording(
     Parameters
     ----------
     source
-        A file, a folder, a pattern such as "night/*.edf", or a list of these.
+        A file, a folder, a pattern such as `"night/*.edf"`, or a list of these.
     picks
-        Channels by name (in any letter case), by pattern ("LA*") or by kind ("eeg", "seeg", "mag", "grad",
+        Channels by name (in any letter case), by pattern (`"LA*"`) or by kind ("eeg", "seeg", "mag", "grad",
         "meg", "ecg", "all"). By default, the good brain channels that every file has, of one unit and rate.
     sfreq
         The rate in hertz, for a file that lacks it. Among channels or files of several rates, it chooses.
