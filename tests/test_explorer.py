@@ -30,7 +30,7 @@ def test_a_new_rate_computes_no_distances(monkeypatch):
     monkeypatch.setattr(analysis, "connectivity", None)
     page.controls["rate"].value = 0.2
     page.controls["rate"].param.trigger("value_throttled")
-    assert "rate 0.2 gives" in page.status.object
+    assert "rate 0.2 gives" in page.status.text
 
 
 def test_a_day_opens_on_the_span_in_view_alone():
@@ -43,7 +43,7 @@ def test_a_day_opens_on_the_span_in_view_alone():
     day = wb.from_array(da.map_blocks(block, chunks=((4,), (30_000,) * 288), meta=np.empty((0, 0))), 100)
     page = Page(analysis.Analysis(day), pd.DataFrame({"onset": [43_200.0], "duration": [60.0], "label": ["sz"]}), "")
     assert set(read) == {142, 143, 144}
-    assert "599 windows" in page.status.object
+    assert "599 windows" in page.status.text
     page.time.update(start=60_000, end=60_200)
     page._moved()
     assert set(read) == {142, 143, 144, 200}

@@ -177,7 +177,7 @@ def reconstruct(factors: Data) -> xr.DataArray:
 
     def mix(item: xr.Dataset) -> xr.DataArray:
         activation = item["activation"].transpose(*along, "component").data
-        loadings = item["loadings"].transpose("component", *state).values
+        loadings = item["loadings"].compute(scheduler="synchronous").transpose("component", *state).values
         if isinstance(activation, da.Array):
             activation = activation.rechunk({len(along): -1})
             chunks, added = activation.chunks[:-1] + loadings.shape[1:], range(len(along), len(along) + len(state))

@@ -46,10 +46,11 @@ class Page:
         self.span = self._span_around(analysis.extent[0] if events is None or events.empty else events["onset"].min())
         self._build_controls()
         self._build_figures()
-        self.status = pn.pane.HTML(css_classes=["status"], width=1100, min_height=22, margin=(0, 10))
+        # Bokeh's, since Panel's HTML pane asks the network for its stylesheets whenever it changes.
+        self.status = models.Div(css_classes=["status"], width=1100, min_height=22, disable_math=True)
         self.progress = pn.indicators.Progress(active=False, value=0, width=1100, height=6, margin=(0, 10))
-        self.measures = pn.pane.HTML(
-            "Drag across the signals or the profile for a span's RQA.", css_classes=["measures"]
+        self.measures = models.Div(
+            text="Drag across the signals or the profile for a span's RQA.", css_classes=["measures"]
         )
         self.code = pn.widgets.TextAreaInput(visible=False, rows=8, width=1100, max_length=10**6, css_classes=["code"])
         self.layout = self._arrange()
@@ -129,7 +130,7 @@ class Page:
         self.panes: list[Any] = []
 
         def pane(part: Any, shown: bool = True) -> list[Any]:
-            self.panes += [pn.pane.Bokeh(part.figure, margin=2)] * shown
+            self.panes += [pn.pane.Bokeh(getattr(part, "figure", part), margin=2)] * shown
             return self.panes[-1:] * shown
 
         def button(name: str, action: Callable[[], Any]) -> Any:
@@ -146,9 +147,9 @@ class Page:
             pn.FlexBox(*self.selectors.values(), *self.controls.values(), self.measure, width=1300),
             pn.Row(self.span_slider, button("Show code", self._show_code), button("Save result", self._save)),
             self.progress,
-            self.status,
+            *pane(self.status),
             self.code,
-            pn.Row(pn.Column(*left), pn.Column(self.measures, *pane(self.loadings, networks), self.details)),
+            pn.Row(pn.Column(*left), pn.Column(*pane(self.measures), *pane(self.loadings, networks), self.details)),
         )
 
     @property
@@ -161,12 +162,13 @@ class Page:
 
     def _say(self, message: str, problem: bool = False) -> None:
         look = f"color: {style.EVENT}; font-weight: bold" * problem
-        self.status.object = f'<span class="tex2jax_ignore" style="{look}">{escape(style.text(message))}</span>'
+        self.status.text = f'<span style="{look}">{escape(style.text(message))}</span>'
 
     def _work(self, action: Callable[[], str | None], doing: str) -> None:
-        before = self.status.object
+        before = self.status.text
         self.progress.param.update(active=True, value=-1)
         self._say(f"{doing}\N{HORIZONTAL ELLIPSIS}")
+        pn.io.push_notebook(*self.panes)
 
         def run() -> None:
             try:
@@ -174,7 +176,7 @@ class Page:
                     warnings.simplefilter("always", DataWarning)
                     message = action()
                 notices = dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning)
-                self._say(" ".join([message, *notices])) if message else self.status.param.update(object=before)
+                self._say(" ".join([message, *notices])) if message else self.status.update(text=before)
             except Exception as error:
                 expected = isinstance(error, InputError | OSError)
                 self._say(str(error) if expected else f"{type(error).__name__}: {error}", problem=True)
@@ -201,7 +203,7 @@ class Page:
             curves.show({})
         self.details.visible, self.plot.tapped.data = False, {"x": [], "y": []}
         if self.selected:
-            self.measures.object = ""
+            self.measures.text = ""
         self._draw_traces()
         plot = analysis.plot(settings)
         self.plot.show(plot)
@@ -272,13 +274,13 @@ class Page:
     def _select(self, geometry: dict[str, float]) -> None:
         low, high = sorted(round(geometry[name], 3) for name in ("x0", "x1"))
         self._mark_selected(None)
-        self.measures.object = ""
+        self.measures.text = ""
         found = self.analysis.measures(self.settings, (low, high))
         self._mark_selected((low, high))
         names, values = zip(
             *((f"<th>{name}</th>", f"<td>{each.item():.3g}</td>") for name, each in found.items()), strict=True
         )
-        self.measures.object = (
+        self.measures.text = (
             f'<b>RQA from {low:g} to {high:g} s</b><table cellpadding="5" style="text-align: right">'
             f"<tr>{''.join(names)}</tr><tr>{''.join(values)}</tr></table>"
         )
