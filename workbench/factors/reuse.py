@@ -100,7 +100,7 @@ def _project(block: Array, _own: slice, loadings: Array, readout: Array | None =
         notify(f"Windows count as missing because they lack {listing(names[lacking])}. Fit without those nodes.")
     result = np.full((len(block), len(loadings)), np.nan)
     if there.any():
-        among = (slice(None), *np.ix_(used, used))
+        among: Any = (slice(None), *np.ix_(used, used))
         rows = edges.pack(block if used.all() else np.ascontiguousarray(block[among]))
         complete = ~np.isnan(rows.sum(axis=1))
         if readout is None:

@@ -107,7 +107,7 @@ class Problem:
         if orthogonal and rows.lazy and rows.gram_bytes() < memory_limit():
             (self._gram,), _ = rows.sweep(tied.add_gram, [(rows.edges, rows.edges)], "Gram matrix")
             self._gram += np.triu(self._gram, 1).T
-        probes = generator(seed).standard_normal((min(2 * largest_rank + 12, rows.edges), rows.edges))
+        probes = generator(seed).standard_normal((min(largest_rank + 10, rows.edges), rows.edges))
         sketch, _ = self._times_gram(probes)
         if rows.energy == 0:
             return

@@ -39,7 +39,7 @@ def dense(rows: EdgeRows, modes: int) -> tuple[Array, Array]:
     if values.shape[-1] == 0:
         return values, np.zeros(0, bool)
     values = values.reshape(*rows.shape[:modes], -1, rows.edges)
-    complete = ~np.isnan(values[..., 0]).reshape(-1, values.shape[-2]).any(axis=0)
+    complete = ~np.isnan(values[..., 0].reshape(-1, values.shape[-2]).sum(axis=0))
     tensor = edges.unpack(values[..., complete, :].reshape(-1, rows.edges))[:, rows.used][:, :, rows.used]
     return tensor.reshape(*rows.shape[:modes], complete.sum(), *tensor.shape[1:]), complete
 
@@ -48,14 +48,14 @@ def _one_start(tensor: Array, rank: int, rng: np.random.Generator) -> Model:
     from tensorly.cp_tensor import CPTensor, cp_to_tensor
     from tensorly.decomposition import non_negative_parafac_hals
 
-    scale, diagonal = np.sqrt(np.mean(tensor**2)), (..., *np.diag_indices(tensor.shape[-1]))
+    scale, nodes = np.sqrt(np.mean(tensor**2)), np.arange(tensor.shape[-1])
     filled, norm, fit = np.ascontiguousarray(tensor / scale), np.sqrt(tensor.size), -np.inf
     factors = [rng.random((size, rank)) for size in tensor.shape[:-1]]
     model = CPTensor((None, [*factors, factors[-1].copy()]))
     for _ in range(_MOST_ROUNDS):
         model = non_negative_parafac_hals(filled, rank, n_iter_max=_STEPS_A_ROUND, init=model, tol=0)
         fitted = cp_to_tensor(model)
-        filled[diagonal] = fitted[diagonal]  # tensorly cannot skip the diagonal, so it is made to agree
+        filled[..., nodes, nodes] = fitted[..., nodes, nodes]  # tensorly cannot skip the diagonal, so make it agree
         previous, fit = fit, 1 - np.linalg.norm(filled - fitted) / norm
         if fit - previous < _TOLERANCE:
             break

@@ -38,7 +38,7 @@ def transition_strength(envelopes: Array, cycle: float, ranked: bool) -> Array:
     It is NaN where an envelope is, and 0 at the first and last sample of a stretch.
     """
     result = np.full(envelopes.shape[1], np.nan)
-    for start, stop in filters.runs(~np.isnan(envelopes).any(axis=0)):
+    for start, stop in filters.runs(~np.isnan(envelopes.sum(axis=0))):
         states = np.array(envelopes[:, start:stop].T, order="C")
         if ranked:
             np.put_along_axis(states, np.argsort(states), np.arange(len(envelopes), dtype=float)[None], axis=1)

@@ -176,7 +176,8 @@ def coherence(
         own = np.flatnonzero((pair_kinds == both).all(axis=1))
         members, local = np.unique(pairs[own], return_inverse=True)
         among = slopes[np.ix_(members, members)] if len(slopes) else slopes
-        for start, stop in low + np.array(filters.runs(present[members].all(axis=0)) if len(own) else [], int):
+        for run in filters.runs(np.all(present[members], axis=0)) if len(own) else []:
+            start, stop = low + run[0], low + run[1]
             inside = np.flatnonzero((starts >= start) & (stops <= stop))
             first, last = (-((knots.start - edge) // stride) for edge in (start, stop))
             if len(inside) and last > first:

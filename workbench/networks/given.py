@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ from workbench.core.windows import Windows
 Item = Mapping[Hashable, int]
 
 
-def _matched(edges: xr.Dataset, dim: Hashable, labels: list[object] | None) -> xr.Dataset:
+def _matched(edges: xr.Dataset, dim: Hashable, labels: list[Any] | None) -> xr.Dataset:
     known = edges[dim].values.tolist()
     if labels is None or not set(labels) <= set(known) or (len(set(known)) < len(known) and known != labels):
         raise InputError(

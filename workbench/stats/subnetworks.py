@@ -55,7 +55,7 @@ def rank_test(
     Dataset
         The paper's test: the chosen `rank`, the surrogates' `null_rank` and `p`. A curve of fits without an
         elbow gives a haphazard rank, which costs that test its power, so there is a second: `gain`, the share
-        of the first component's residual that the highest rank explains, with `null_gain` and `gain_p`.
+        of the lowest rank's residual that the highest rank explains, with `null_gain` and `gain_p`.
         Also the curves `fit` and `null_fit`.
     """
     signals, _ = as_signals(signals, nodes=3)

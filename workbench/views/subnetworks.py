@@ -17,6 +17,8 @@ from workbench.views.heads import node_places
 
 _STRONGEST, _SIDE, _MOST_NAMES = 0.05, 190, 14
 _FRAME = {"frame_width": _SIDE, "frame_height": _SIDE}
+#: Room for the axis of a curve in the same column, with which Bokeh aligns the frame and would else crop it.
+_BORDER = {"plot.min_border_left": 72}
 
 
 def strongest_edges(pattern: Array) -> tuple[Array, Array]:
@@ -48,7 +50,7 @@ def _graph(pattern: xr.DataArray, places: Array, head: bool) -> Any:
         ),
     ]
     look = {"xaxis": None, "yaxis": None, "xlim": (-1.25, 1.25), "ylim": (-1.25, 1.25), "show_legend": False}
-    return finish(hv.Overlay(layers), f"strongest {_STRONGEST:.0%} of edges", _FRAME, **look)
+    return finish(hv.Overlay(layers), f"strongest {_STRONGEST:.0%} of edges", _FRAME, backend_opts=_BORDER, **look)
 
 
 def _matrix(pattern: xr.DataArray, title: str) -> Any:
@@ -56,6 +58,7 @@ def _matrix(pattern: xr.DataArray, title: str) -> Any:
     ticks = [(k, style.text(names[k])) for k in range(0, len(names), math.ceil(len(names) / _MOST_NAMES))]
     pattern = pattern.assign_coords({dim: names.astype(str) for dim in NODES})
     options: dict[str, Any] = {"xticks": ticks, "yticks": ticks, "xrotation": 90, "xlabel": "", "ylabel": "", **_FRAME}
+    options["backend_opts"] = _BORDER
     return charts.heatmap(pattern, "node_j", "node_i", title=title, **options)
 
 
