@@ -27,8 +27,10 @@ def loadings_of(factors: Any) -> xr.DataArray:
 
 def patterns_of(loadings: xr.DataArray) -> xr.DataArray:
     """Each component's symmetric network, with NaN on the diagonal."""
-    along_nodes = [name for name, coord in loadings.coords.items() if "node" in coord.dims and name != "node"]
-    plain = loadings.drop_vars(along_nodes)
+    own = {"node", "component"}
+    plain = loadings.drop_vars(
+        [name for name, each in loadings.coords.items() if name not in own and own & {*each.dims}]
+    )
     sides = [plain.isel(side=k, drop=True) for k in (0, -1)] if "side" in plain.dims else [plain, plain]
     there, back = (a.rename(node="node_i") * b.rename(node="node_j") for a, b in (sides, sides[::-1]))
     patterns = ((there + back) / 2).where(xr.Variable(NODES, ~np.eye(plain.sizes["node"], dtype=bool)))

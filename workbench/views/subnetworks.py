@@ -59,7 +59,13 @@ def _matrix(pattern: xr.DataArray, title: str) -> Any:
     pattern = pattern.assign_coords({dim: names.astype(str) for dim in NODES})
     options: dict[str, Any] = {"xticks": ticks, "yticks": ticks, "xrotation": 90, "xlabel": "", "ylabel": "", **_FRAME}
     options["backend_opts"] = _BORDER
-    return charts.heatmap(pattern, "node_j", "node_i", title=title, **options)
+
+    def draw(each: xr.DataArray) -> Any:
+        if each.isnull().all():  # this band or metric chose fewer components
+            return charts.heatmap(each.fillna(0), "node_j", "node_i", title="no such component", **options)
+        return charts.heatmap(each, "node_j", "node_i", title=title, **options)
+
+    return selectable(pattern, NODES, draw)
 
 
 def _activation(activation: xr.DataArray, events: pd.DataFrame | None) -> Any:
