@@ -325,6 +325,7 @@ def open_data(
     picks: str | Sequence[str] | None = None,
     sfreq: float | None = None,
     variable: str | None = None,
+    starts: Any = None,
 ) -> Source:
     """Open whatever a study's `data` names. Arguments given here replace those of a catalogue entry.
 
@@ -337,7 +338,7 @@ def open_data(
         A table of events or its path, to use instead of the recording's annotations.
     label
         Keep only the events with this label, or these.
-    picks, sfreq, variable
+    picks, sfreq, variable, starts
         As in `open_recording`. `variable` also chooses from a saved Dataset.
 
     Returns
@@ -346,4 +347,5 @@ def open_data(
         With `data`, `events`, `name`, `description`, `simulated` and `truth`.
     """
     given: dict[str, Any] = {"events": events, "label": label, "picks": picks, "sfreq": sfreq, "variable": variable}
+    given["starts"] = starts
     return _opened(replace(_named_entry(data), **{key: value for key, value in given.items() if value is not None}))
