@@ -34,7 +34,7 @@ SHOWN = """() => JSON.stringify([...Bokeh.documents].flatMap(doc => [...doc.all_
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as running:
         yield running.scheduler_address
 
 

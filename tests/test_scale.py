@@ -74,7 +74,7 @@ def test_a_cluster_gives_the_same_result_when_a_worker_is_killed(tmp_path):
     with small_blocks(2**18), pytest.warns(wb.DataWarning, match="2 gaps"):
         lazy = pipeline(wb.open_recording(tmp_path))
     expected = lazy.compute(scheduler="threads")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as client:
         processes = client.run(os.getpid)
         future = client.compute(lazy)
