@@ -94,5 +94,6 @@ def factors_view(factors: xr.Dataset, events: pd.DataFrame | None = None) -> Any
         figures.append(charts.bars(factors[name], name.removesuffix("_weights"), by=by, **_FRAME))  # type: ignore[arg-type]
     if "n_components" in factors.dims:
         curves = [factors[name] for name in ("fit", "diffit", "stability") if name in factors]
-        figures += [charts.lines(curve, "n_components", **_FRAME) for curve in curves]  # type: ignore[arg-type]
+        room: dict[str, Any] = {"backend_opts": _BORDER, **_FRAME}
+        figures += [charts.lines(curve, "n_components", **room) for curve in curves]
     return layout(*figures, columns=3 if timed else 2)
