@@ -47,9 +47,18 @@ def run() -> Iterator[Row]:
     values = planted()
     networks = xr.DataArray(values, dims=("window", "node_i", "node_j"), coords={"window": np.arange(WINDOWS)})
     ours, found = timed(lambda: networks.dfn.ntf(RANK, seed=0), 5)
+    once, single = timed(lambda: networks.dfn.ntf(RANK, restarts=1, seed=0), 5)
     fit = fit_of(values, [found.activation.values.T, found.loadings.values.T, found.loadings.values.T])
     assert abs(fit - found.fit) < 1e-9
+    assert single.fit > fit - 1e-4
     theirs, reached = sorted(peer(values, fit, seed) for seed in range(3))[1]
-    case = f"ntf: {NODES} x {NODES} x {WINDOWS}, rank {RANK}, the best of ten restarts"
-    peer_name = "one start of tensorly's HALS (the median of three)"
-    yield speedup(case, ours, theirs, peer_name, 10, f"fit {fit:.4f} against {reached:.4f}")
+    case, peer_name = (
+        f"ntf: {NODES} x {NODES} x {WINDOWS}, rank {RANK}",
+        "one start of tensorly's HALS (median of three)",
+    )
+    yield speedup(
+        f"{case}, one start", once, theirs, peer_name, 10, f"fit {single.fit.item():.4f} against {reached:.4f}"
+    )
+    yield speedup(
+        f"{case}, the default ten starts", ours, theirs, peer_name, 10, f"fit {fit:.4f} against {reached:.4f}"
+    )
