@@ -68,6 +68,6 @@ def test_report(name, cluster, tmp_path):
         assert "need a running kernel" not in page.inner_text("main")
         for selector in page.locator("select").all()[:3]:
             shown = page.evaluate(SHOWN)
-            selector.select_option(index=1)
+            selector.select_option(index=selector.evaluate("list => list.selectedIndex ? 0 : list.length - 1"))
             page.wait_for_function(f"before => ({SHOWN})() != before", arg=shown, polling=500)
         assert page.problems == []
