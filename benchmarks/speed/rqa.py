@@ -77,7 +77,8 @@ def memory() -> Iterator[Row]:
     seconds, peak, rate = isolated(long_series)
     np.testing.assert_allclose(rate, 0.05, atol=1e-4)
     case = "line measures of 100,000 points, embedding 3, rate 0.05: peak of the whole process"
-    result = f"**{peak / 1e6:.0f} MB**, in {duration(seconds)}; 3,000 points take {isolated(long_series, 3000)[1] / 1e6:.0f} MB"
+    _, floor, _ = isolated(long_series, 3000)
+    result = f"**{peak / 1e6:.0f} MB**, in {duration(seconds)}; 3,000 points take {floor / 1e6:.0f} MB"
     yield Row(case, result, "300 MB", peak < 300e6)
     (_, short, _), (seconds, long, windows) = (isolated(monitoring_profile, hours) for hours in (2.4, 24))
     result = f"**{long / 1e6:.0f} MB**, {long / short:.2f}x that of 2.4 h; {windows:,} windows in {duration(seconds)}"

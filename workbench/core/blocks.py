@@ -66,7 +66,10 @@ def plan_windows(
     run = min(BLOCK_BYTES / (width * hop), max(count * items / FEWEST_PIECES, BLOCK_BYTES / 64 / (width * hop)))
     run = max(run, 4 * overhead)  # margins are read twice, so keep them a small share
     run = max(1, int(min(run, 2 * BLOCK_BYTES / max(cost, 1))))
-    cuts = np.linspace(0, count, math.ceil(count / run) + 1).round().astype(int).tolist()
+    runs = math.ceil(count / run)
+    if runs > FEWEST_PIECES:  # an odd one out would leave a thread idle
+        runs = min(runs + runs % 2, count)
+    cuts = np.linspace(0, count, runs + 1).round().astype(int).tolist()
     pieces = []
     for first, last in itertools.pairwise(cuts):
         start = max(int(windows.starts[first]) - margin, 0)
