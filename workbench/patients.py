@@ -19,8 +19,8 @@ from workbench.core.events import UNLABELLED, names_seizure
 from workbench.core.history import variable as described_variable
 from workbench.core.items import each_item, naming
 from workbench.core.kinds import NODES, as_kind, labels_of, positions_of
-from workbench.core.timeaxis import first_time, sampling_rate
-from workbench.core.windows import window_edges
+from workbench.core.timeaxis import sampling_rate
+from workbench.core.windows import extent_of
 from workbench.io import store
 from workbench.io.arrays import clock_time
 from workbench.io.cohorts import is_cohort
@@ -45,20 +45,13 @@ def _on_nodes(array: xr.DataArray, kept: Any) -> xr.DataArray:
     return array.isel(dict.fromkeys(_node_dims(array), kept))
 
 
-def _extent(array: xr.DataArray) -> tuple[float, float]:
-    if "time" in array.dims:
-        return first_time(array), first_time(array) + array.sizes["time"] / sampling_rate(array)
-    start, stop = window_edges(array)
-    return float(start.min()), float(stop.max())
-
-
 def _cut(data: Any, events: Any, label: Any, name: str) -> xr.DataArray:
     array = as_kind(data, "signals", "features", "networks")
     if "epoch" in array.dims and "duration" not in array.coords:
         return array
     cut = each_item(array, set(array.dims) - {"band"}, partial(seizure_epochs, events=events, label=label))
     if "epoch" not in array.dims:
-        first, last = _extent(array)
+        first, last = extent_of(array)
         if (short := ((cut["onset"] < first - 0.5) | (cut["onset"] + cut["duration"] > last + 0.5)).values).any():
             notify(f"{name} holds only part of the seizures at {listing(cut['onset'].values[short])} s.")
     return cut
@@ -75,7 +68,7 @@ def _whole(source: Source) -> xr.DataArray:
     array = as_kind(source.data, "signals", "features", "networks")
     if "epoch" in array.dims:
         return array
-    first, last = _extent(array)
+    first, last = extent_of(array)
     return _cut(array, pd.DataFrame({"onset": [first], "duration": [last - first]}), None, source.name)
 
 

@@ -18,7 +18,8 @@ import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 
-from workbench.core.errors import InputError, require_memory
+from workbench.core.errors import refuse_infinite, require_memory
+from workbench.core.kinds import refuse_taken
 from workbench.core.ordering import Ladder, in_turn
 from workbench.core.tasks import in_threads
 from workbench.core.windows import Windows
@@ -91,8 +92,7 @@ def _apply(
     leading: int,
 ) -> list[np.ndarray]:  # fmt: skip
     """Call the function on each item of a block."""
-    if block.dtype.kind == "f" and np.isinf(block).any():
-        raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+    refuse_infinite(block)
     items = block.shape[:leading]
     results = [np.empty(items + output.shape(piece.size), output.dtype) for output in outputs]
     details = () if piece.detail is None else (piece.detail,)
@@ -229,8 +229,7 @@ def map_blocks(
     given for the same item, with whichever of its dimensions are not the items'.
     """
     items = {dim: size for dim, size in array.sizes.items() if dim not in core}
-    if taken := [dim for output in outputs for dim in output.sizes if dim in items]:
-        raise InputError(f"The input already has a dimension {taken[0]!r}, which this adds. Rename or select it.")
+    refuse_taken(items, [dim for output in outputs for dim in output.sizes])
     data = array.variable.transpose(*items, *core).data
     axis = len(items) + (list(core).index(along) if along else 0)
     job = _Job(function, pieces or [Piece(0, data.shape[axis], 1, None)], outputs, len(items), axis)

@@ -11,6 +11,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 _PACKAGE = str(Path(__file__).parent.parent)
@@ -79,6 +81,11 @@ def whole(value: Any, name: str, *, low: int = 1) -> int:
         if (result := number(value, name, low=low, closed=True)).is_integer():
             return int(result)
     raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+
+
+def refuse_infinite(values: np.ndarray) -> None:
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
 
 
 @cache

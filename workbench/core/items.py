@@ -32,9 +32,14 @@ def naming(patient: Any) -> Iterator[None]:
         raise InputError(f"Patient {str(patient)!r}: {error}") from error
 
 
+def is_by_patient(data: Any) -> bool:
+    """Whether this is a dict with an entry for each patient. A Dataset is a mapping too."""
+    return isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
+
+
 def each_patient(data: Any, analyse: Callable[[Any], Result]) -> Result:
     """`analyse(data)`; for a dict, that of each value, along `subject`."""
-    if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
+    if not is_by_patient(data):
         return analyse(data)
     if not data:
         raise InputError("The dict of patients is empty. Pass one or more.")

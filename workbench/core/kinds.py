@@ -1,6 +1,6 @@
 """The kinds of array in the data model, told apart by their dimensions, and their coordinates."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +14,11 @@ Kind = Literal["signals", "networks", "features", "distances", "recurrence"]
 
 NODES = ("node_i", "node_j")
 WINDOWS = ("window_i", "window_j")
+#: Names that the data model and its results use, which a user's column may not take as a coordinate.
+RESERVED = frozenset([
+    "subject", "epoch", "node", "time", "window", "start", "stop", "start_time", "band", "metric", "x", "y", "z",
+    "threshold", "theiler", "distance", "surrogate", "component",
+])  # fmt: skip
 
 _DESCRIPTIONS: dict[Kind, str] = {
     "signals": "signals (node, time), as wb.open_recording and wb.from_array give",
@@ -95,6 +100,22 @@ def as_dims(array: xr.DataArray, dims: str | Iterable[str], argument: str) -> tu
     return names
 
 
+def refuse_taken(existing: Container[Hashable], added: Iterable[Hashable]) -> None:
+    """Refuse to add a dimension that is already there."""
+    if taken := [dim for dim in added if dim in existing]:
+        raise InputError(f"The input already has a dimension {taken[0]!r}, which this adds. Rename or select it.")
+
+
+def along_of(array: Data) -> str:
+    """The dimension along which signals, features or networks run."""
+    return "time" if "time" in array.dims else "window"
+
+
+def paired_dims(array: Data) -> list[str]:
+    """The dimensions that an array is pairwise along, without their suffixes."""
+    return [str(dim)[:-2] for dim in array.dims if str(dim).endswith("_i") and f"{str(dim)[:-2]}_j" in array.dims]
+
+
 def labels_of(array: xr.DataArray, dim: Hashable) -> np.ndarray:
     """The labels along a dimension, or its positions where it has none."""
     return array[dim].values
@@ -156,8 +177,7 @@ def labelled(values: xr.Variable, coords: dict[Hashable, xr.Variable]) -> xr.Dat
 
 def with_options(array: xr.DataArray, dim: str, coords: Mapping[Any, xr.Variable], single: bool) -> xr.DataArray:
     """Label the working dimension `_dim`: one option becomes a scalar coordinate, and a list a dimension."""
-    if coords and dim in array.dims:
-        raise InputError(f"The input already has a dimension {dim!r}, which this adds. Rename or select it.")
+    refuse_taken(array.dims, [dim] if coords else [])
     if single:
         return array.isel({f"_{dim}": 0}).assign_coords({name: coord[0] for name, coord in coords.items()})
     return array.drop_vars(list(coords), errors="ignore").rename({f"_{dim}": dim}).assign_coords(coords)

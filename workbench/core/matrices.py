@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workbench.core.errors import InputError, listing
-from workbench.core.kinds import labels_of
+from workbench.core.errors import InputError, listing, refuse_infinite
+from workbench.core.kinds import labels_of, paired_dims
 from workbench.kernels.jit import Array
 
 
@@ -19,7 +19,7 @@ def as_matrix(data: Any) -> tuple[xr.DataArray, str]:
     if isinstance(data, xr.Dataset) and "dissimilarity" in data:
         data = data["dissimilarity"]
     dims = [str(dim) for dim in data.dims] if isinstance(data, xr.DataArray) else []
-    paired = [dim[:-2] for dim in dims if dim.endswith("_i") and f"{dim[:-2]}_j" in dims]
+    paired = paired_dims(data) if dims else []
     if len(paired) != 1 or data.dtype.kind not in "fiub":
         came = f"{data.dtype} along {listing(dims)}" if dims else f"a {type(data).__name__}"
         raise InputError(
@@ -33,8 +33,7 @@ def as_matrix(data: Any) -> tuple[xr.DataArray, str]:
         )
     matrix = data.transpose(..., rows, columns).compute().astype(float)
     values = matrix.values
-    if np.isinf(values).any():
-        raise InputError("The matrix holds infinite values. Mark them as missing: matrix.where(np.isfinite(matrix)).")
+    refuse_infinite(values)
     slack = 1e-6 * np.abs(np.nan_to_num(values)).max(initial=0)
     if not np.allclose(values, values.swapaxes(-1, -2), rtol=0, atol=slack, equal_nan=True):
         raise InputError("The matrix is not symmetric. Average it with its transpose, or fill in the missing triangle.")

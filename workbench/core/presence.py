@@ -46,3 +46,10 @@ def usable_nodes(presences: Sequence[Array], names: Sequence[str]) -> Array:
             f"{listing(labels[used][~costly.all(axis=0)])}. Drop those nodes to keep the windows."
         )
     return used
+
+
+def note_lost_edges(lost: Array, names: Sequence[str] | Array) -> None:
+    """Name the edges, flagged in their packed order, that are missing between nodes that are there."""
+    if lost.any():
+        pairs = (f"{names[i]} - {names[j]}" for i, j in np.transpose(np.triu_indices(len(names), 1))[lost])
+        notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")

@@ -14,6 +14,7 @@ from workbench.core.errors import InputError
 
 #: A time within this share of a sample lies on that sample.
 ON_SAMPLE = 1e-6
+HOUR, DAY = 3600, 86_400
 
 
 class _Samples(CoordinateTransform):
@@ -130,6 +131,13 @@ def time_axis(samples: int | range, sfreq: float, origin: float = 0.0) -> xr.Coo
     coords = xr.Coordinates.from_xindex(TimeIndex(_Samples(samples, float(sfreq), origin, "time", "time")))
     coords.variables["time"].attrs.update(long_name="time", units="s")
     return coords
+
+
+def axis_from(first: float, size: int, sfreq: float, slack: float = ON_SAMPLE) -> xr.Coordinates:
+    """A time axis that begins at `first`. Within `slack` samples of the grid through 0, it lies on that grid."""
+    sample = round(first * sfreq)
+    on_grid = abs(first * sfreq - sample) < slack
+    return time_axis(range(sample, sample + size), sfreq) if on_grid else time_axis(size, sfreq, float(first))
 
 
 def grid_of(data: xr.DataArray | xr.Dataset) -> tuple[range, float, float] | None:

@@ -14,9 +14,9 @@ import dask
 import numpy as np
 import xarray as xr
 
-from workbench.core.errors import InputError, listing, notify
+from workbench.core.errors import InputError, listing, refuse_infinite
 from workbench.core.kinds import NODES, Data, as_dims, as_kind, kind_of, labels_of, precision_of
-from workbench.core.presence import survey_networks, usable_nodes
+from workbench.core.presence import note_lost_edges, survey_networks, usable_nodes
 from workbench.core.tasks import in_threads
 from workbench.kernels import edges
 from workbench.kernels.jit import Array
@@ -82,8 +82,7 @@ class Layout:
                     f"{self.refuse_negative} needs non-negative values, and the features go down to "
                     f"{np.nanmin(values):.3g}. Pass abs(features) or features.clip(min=0)."
                 )
-        if np.isinf(values).any():
-            raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+        refuse_infinite(values)
         windows = np.flatnonzero(present.any(axis=1))
         return _Part(present, windows, values.swapaxes(0, 1)[windows].astype(self.dtype, copy=False))
 
@@ -100,9 +99,7 @@ class Layout:
             own[part.windows[complete]] = True
             kept.append(np.ascontiguousarray(values if complete.all() else values[complete]))
             lost[columns] |= np.isnan(values[~complete & part.present[part.windows][:, used].all(axis=1)]).any(axis=0)
-        if lost.any():
-            pairs = (f"{self.members[first[k]]} - {self.members[second[k]]}" for k in np.flatnonzero(lost.any(axis=0)))
-            notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")
+        note_lost_edges(lost.any(axis=0), self.members)
         return Pooled(np.concatenate(kept), rows, columns)
 
     def apply(self, function: Callable[[Pooled], Any], item: xr.DataArray) -> Any:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, number
 from workbench.core.history import variable
-from workbench.core.timeaxis import even_spacing, rate_of
+from workbench.core.timeaxis import even_spacing, first_time, rate_of, sampling_rate
 
 Positions = range | np.ndarray
 
@@ -91,6 +91,14 @@ def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.D
     centres = array[dim].reset_coords(drop=True).astype(float)
     half = float(np.median(np.diff(centres))) / 2 if centres.size > 1 else 0.5
     return centres - half, centres + half
+
+
+def extent_of(array: xr.DataArray) -> tuple[float, float]:
+    """The seconds at which signals, features or networks begin and end."""
+    if "time" in array.dims:
+        return first_time(array), first_time(array) + array.sizes["time"] / sampling_rate(array)
+    start, stop = window_edges(array)
+    return float(start.min()), float(stop.max())
 
 
 def window_centres(array: xr.DataArray | xr.Dataset, side: str = "") -> xr.DataArray:

@@ -9,7 +9,7 @@ import xarray as xr
 from workbench.core.blocks import Output, map_blocks
 from workbench.core.errors import InputError, number, require_memory, whole
 from workbench.core.history import described, recorded, variable
-from workbench.core.kinds import Data, as_kind, coords_without, labelled
+from workbench.core.kinds import Data, along_of, as_kind, coords_without, labelled
 from workbench.kernels.jit import Array
 from workbench.kernels.states import embed
 
@@ -19,7 +19,7 @@ _MOST_STATES = 10_000
 
 def _as_series(data: Data, needed: int, remedy: str) -> tuple[xr.DataArray, str]:
     array = as_kind(data, "signals", "features")
-    along = "time" if "time" in array.dims else "window"
+    along = along_of(array)
     if array.sizes[along] < needed:
         raise InputError(f"The series has {array.sizes[along]} values, and this needs {needed}. {remedy}")
     require_memory(64 * array.sizes[along], "One whole channel", "Select a typical span with .sel(time=slice(...)).")

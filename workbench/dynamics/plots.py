@@ -10,7 +10,7 @@ import xarray as xr
 from workbench.core.blocks import Output, map_blocks
 from workbench.core.errors import InputError, listing
 from workbench.core.history import described, variable
-from workbench.core.kinds import WINDOWS, Data, as_kind, kind_of, labelled
+from workbench.core.kinds import WINDOWS, Data, as_kind, kind_of, labelled, paired_dims
 from workbench.core.windows import SAME_TIME, window_edges
 from workbench.kernels.jit import Array
 from workbench.kernels.rqa import Layout
@@ -93,5 +93,4 @@ def map_plot(
 
 def across_dim(plot: xr.DataArray) -> str | None:
     """The dimension that the plot compares across, such as `epoch`, if it has both its sides."""
-    stems = [str(dim)[:-2] for dim in plot.dims if str(dim).endswith("_i") and f"{str(dim)[:-2]}_j" in plot.dims]
-    return next((stem for stem in stems if stem != "window"), None)
+    return next((stem for stem in paired_dims(plot) if stem != "window"), None)

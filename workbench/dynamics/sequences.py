@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from workbench.core.errors import InputError, choose, listing, notify, whole
-from workbench.core.kinds import NODES, Data, as_dims, as_kind, coords_without, kind_of, labels_of
-from workbench.core.presence import survey_networks, usable_nodes
+from workbench.core.kinds import NODES, Data, along_of, as_dims, as_kind, coords_without, kind_of, labels_of
+from workbench.core.presence import note_lost_edges, survey_networks, usable_nodes
 from workbench.core.timeaxis import first_time, sampling_rate
 from workbench.core.windows import Windows, overlap_lag
 from workbench.kernels import edges
@@ -65,16 +65,11 @@ class Reader:
         presences = [self.presence(block) for block in blocks]
         used = usable_nodes(presences, self.members)
         result = [self.states(block, used) for block in blocks]
-        if self.networks:
+        if self.networks and self.embedding == 1:
             for states, present in zip(result, presences, strict=True):
-                self._note_lost_edges(states, np.all(present[:, used], axis=1), used)
+                lost = np.any(np.isnan(states), axis=1)[np.all(present[:, used], axis=1)].any(axis=0)
+                note_lost_edges(lost, np.asarray(self.members)[used])
         return result
-
-    def _note_lost_edges(self, states: Array, complete: Array, used: Array) -> None:
-        if self.embedding == 1 and (lost := np.any(np.isnan(states), axis=1)[complete].any(axis=0)).any():
-            names = np.asarray(self.members)[used]
-            pairs = (f"{names[i]} - {names[j]}" for i, j in np.transpose(np.triu_indices(len(names), 1))[lost])
-            notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")
 
     def pairs(self, states: Array, split: int | None = None) -> Pairs:
         result = Pairs.of(self.distance, states, split)
@@ -167,7 +162,7 @@ def as_sequence(
 ) -> Sequence:
     """Check the arguments that say what a state is."""
     array = as_kind(data, "networks", "features", "signals")
-    networks, along = kind_of(array) == "networks", "time" if kind_of(array) == "signals" else "window"
+    networks, along = kind_of(array) == "networks", along_of(array)
     state = _state_dims(array, along, over)
     if across is not None and (not isinstance(across, str) or as_dims(array, across, "across")[0] in (along, *state)):
         raise InputError(f"across= names one dimension outside the states, such as 'epoch'; not {across!r}.")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workbench.core.errors import InputError, listing, require_memory, whole
+from workbench.core.errors import InputError, listing, refuse_infinite, require_memory, whole
 from workbench.core.history import recorded, variable
-from workbench.core.kinds import Data, as_kind, labels_of, precision_of
+from workbench.core.kinds import Data, as_kind, labels_of, precision_of, refuse_taken
 from workbench.core.presence import usable_nodes
 from workbench.core.tasks import generator, progress, root_seed
 from workbench.core.windows import is_data_driven, restore_dropped, window_edges, window_rate
@@ -24,8 +24,7 @@ _POOLED = ("subject", "period", "epoch")
 
 def _read(reader: Reader, sequences: Array) -> tuple[Array, Array]:
     """The vector of every window of every sequence, and the nodes that it is made of."""
-    if np.isinf(sequences).any():
-        raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+    refuse_infinite(sequences)
     used = usable_nodes([reader.presence(each) for each in sequences], reader.members)
     return np.concatenate([reader.states(each, used)[:, 0] for each in sequences]), used
 
@@ -122,8 +121,7 @@ def states(
     """
     array = restore_dropped(as_kind(data, "features", "networks"))
     k, restarts, seed = whole(k, "k", low=2), whole(restarts, "restarts"), root_seed(seed)
-    if taken := [name for name in ("state", "state_i", "state_j") if name in array.dims]:
-        raise InputError(f"The input already has a dimension {taken[0]!r}, which this adds. Rename or select it.")
+    refuse_taken(array.dims, ["state", "state_i", "state_j"])
     sequence = as_sequence(array, "euclidean")
     require_memory(24 * array.size, "Clustering these", "Cluster a summary, such as networks.dfn.centrality().")
     pooled = {dim: size for dim, size in sequence.items.items() if dim in _POOLED}

@@ -12,7 +12,7 @@ import xarray as xr
 from workbench.core.errors import InputError, listing, notify, number, require_memory, whole
 from workbench.core.history import described, recorded, variable
 from workbench.core.items import each_item
-from workbench.core.kinds import Data, as_dims, as_kind, labelled
+from workbench.core.kinds import Data, as_dims, as_kind, labelled, refuse_taken
 from workbench.core.tasks import generator, in_threads, progress, root_seed
 from workbench.core.vectors import Layout, as_vectors
 from workbench.factors.ranks import as_ranks
@@ -143,8 +143,7 @@ def nmf(
         the chosen one, `result["rank"]`.
     """
     array = as_kind(data, "networks", "features")
-    if taken := {"component", "n_components"} & set(array.dims):
-        raise InputError(f"The input already has a dimension {taken.pop()!r}, which this adds. Rename or select it.")
+    refuse_taken(array.dims, ["component", "n_components"])
     pooled = ("subject", "epoch") if pool is None else as_dims(array, pool, "pool")
     array, layout = as_vectors(array, over, pooled, refuse_negative="nmf")
     ranks, choosing = as_ranks(rank)

@@ -10,7 +10,17 @@ import xarray as xr
 
 from workbench.core.errors import InputError, notify, one_of, whole
 from workbench.core.history import recorded, variable
-from workbench.core.kinds import NODES, Data, as_dims, as_kind, coords_without, labels_of, precision_of, unpaired_coords
+from workbench.core.kinds import (
+    NODES,
+    Data,
+    as_dims,
+    as_kind,
+    coords_without,
+    labels_of,
+    precision_of,
+    refuse_taken,
+    unpaired_coords,
+)
 from workbench.core.tasks import root_seed
 from workbench.factors import rows as edge_rows
 from workbench.factors import solver, untied
@@ -134,8 +144,7 @@ def _gathered(parts: Sequence[Array | None], items: tuple[int, ...]) -> Array:
 
 
 def _pooled_dims(networks: xr.DataArray, pool: str | Iterable[str] | None) -> list[Hashable]:
-    if taken := {"component", "n_components", "node", "side"} & set(networks.dims):
-        raise InputError(f"The input already has a dimension {taken.pop()!r}, which this adds. Rename or select it.")
+    refuse_taken(networks.dims, ["component", "n_components", "node", "side"])
     names = POOLED if pool is None else as_dims(networks, pool, "pool")
     return [dim for dim in networks.dims if dim in names and dim not in ("window", *NODES)]
 

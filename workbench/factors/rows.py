@@ -16,8 +16,8 @@ import dask.local
 import dask.threaded
 import numpy as np
 
-from workbench.core.errors import InputError, listing, notify
-from workbench.core.presence import survey_networks, usable_nodes
+from workbench.core.errors import refuse_infinite
+from workbench.core.presence import note_lost_edges, survey_networks, usable_nodes
 from workbench.core.tasks import in_threads, progress, thread_count
 from workbench.kernels import edges
 from workbench.kernels.jit import Array, serial_blas
@@ -58,8 +58,7 @@ def _read(
         rows[:, ~np.outer(used, used)[np.triu_indices(len(used), 1)]] = 0
     with np.errstate(over="ignore", invalid="ignore"):
         energies = np.vecdot(rows, rows)
-    if np.isinf(energies).any():
-        raise InputError("The networks hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+    refuse_infinite(energies)
     complete = ~np.isnan(energies)
     if complete.all():
         return _Block(rows, None, None if present is None or present.all() else present, None, energies.sum())
@@ -148,10 +147,7 @@ class EdgeRows:
         missing = sum(int((~block.complete).sum()) for block in blocks if block.complete is not None)
         self.count, self.energy = math.prod(self.shape) - missing, sum(block.energy for block in blocks)
         lost = [block.lost for block in blocks if block.lost is not None]
-        if np.any(lost):
-            ends = np.transpose(np.triu_indices(len(self.names), 1))[np.any(lost, axis=0)]
-            pairs = (f"{self.names[i]} - {self.names[j]}" for i, j in ends)
-            notify(f"Windows count as missing because they lack the edges {listing(pairs)}. Drop one node of each.")
+        note_lost_edges(np.any(lost, axis=0), self.names)
 
     def _reader(self) -> Callable[..., _Block]:
         return partial(_read, used=self.used, refuse_negative=self._refuse, survey=not self._surveyed)

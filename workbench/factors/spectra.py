@@ -9,7 +9,7 @@ import xarray as xr
 from workbench.core.blocks import Output, Piece, map_blocks, plan_windows
 from workbench.core.errors import InputError
 from workbench.core.history import described, recorded, variable
-from workbench.core.kinds import Data, as_kind, coords_without, labelled, precision_of
+from workbench.core.kinds import Data, along_of, as_kind, coords_without, labelled, precision_of
 from workbench.core.timeaxis import sampling_rate
 from workbench.core.windows import Windows, is_data_driven, sliding, window_rate
 from workbench.kernels.jit import Array
@@ -36,7 +36,7 @@ def spectrum(data: Data, *, segment: float | None = None) -> xr.DataArray:
         Their length in seconds; by default an eighth of the data.
     """
     array = as_kind(data, "features", "signals")
-    along = "time" if "time" in array.dims else "window"
+    along = along_of(array)
     if along == "window" and is_data_driven(array):
         raise InputError(
             "Data-driven windows have no sampling rate, hence no spectrum. For subnetworks fitted on them, take "

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.core.errors import InputError, listing
+from workbench.core.kinds import RESERVED
 from workbench.io.arrays import clock_time
 from workbench.io.cells import fault, is_blank, numbers, typed
 from workbench.io.channels import keyed, match_key, numbered
@@ -24,11 +25,8 @@ _KINDS = {
     "megmag": "mag", "meggradaxial": "mag", "meggradplanar": "grad", "megrefmag": "ref_meg",
     "megrefgradaxial": "ref_meg", "megrefgradplanar": "ref_meg", "trig": "stim", "heog": "eog", "veog": "eog",
 }  # fmt: skip
-#: Columns that describe the acquisition, or whose names the data model uses.
-_NOT_COORDS = {
-    "type", "units", "low_cutoff", "high_cutoff", "notch", "description", "sampling_frequency", "time", "node",
-    "window", "start", "stop", "band", "metric", "epoch", "subject", "start_time", "x", "y", "z",
-}  # fmt: skip
+#: Columns that describe the acquisition, and not the node.
+_ACQUISITION = {"type", "units", "low_cutoff", "high_cutoff", "notch", "description", "sampling_frequency"}
 _FLAGS = {"soz": r"soz|(seizure[ _-])?onset([ _-]zone)?", "resected": r"resect(ed|ion)?"}
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("0", "0.0", "false", "no", "n")
 
@@ -135,7 +133,7 @@ def scan_times(file: Path) -> dict[Path, np.datetime64]:
 
 def _described(channels: list[Channel], file: Path) -> tuple[list[Channel], list[str]]:
     table = read_channels(file)
-    unused = _NOT_COORDS | (set() if (table["soz"] | table["resected"]).any() else {"soz", "resected"})
+    unused = _ACQUISITION | RESERVED | (set() if (table["soz"] | table["resected"]).any() else {"soz", "resected"})
     unused |= {"region"} if (table["region"] == "rest").all() else set()
     rows, listed = table.to_dict("records"), keyed([Channel(name, 0) for name in table.index])
     result, absent = [], []

@@ -15,6 +15,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify
 from workbench.core.history import recorded
+from workbench.core.kinds import RESERVED
 from workbench.core.timeaxis import sampling_rate
 from workbench.io.bids import entities_of, is_bids
 from workbench.io.cells import typed
@@ -29,10 +30,6 @@ from workbench.signals.epochs import stack
 SUBJECT_COLUMNS = ("participant_id", "subject", "subject_id", "participant", "patient_id", "patient")
 _ID = (*SUBJECT_COLUMNS, "id")
 _RECORDING = ("recording", "recordings", "file", "filename", "file_name", "path")
-_RESERVED = {
-    "subject", "node", "time", "window", "start", "stop", "epoch", "band", "metric", "start_time", "x", "y", "z",
-    "threshold", "theiler", "distance", "surrogate", "component",
-}  # fmt: skip
 
 
 def _is_column(key: str) -> bool:
@@ -124,12 +121,12 @@ def _subject_names(table: pd.DataFrame, recordings: pd.Series) -> list[str]:
     return names
 
 
-def _subject_coords(table: pd.DataFrame, taken: set[str]) -> dict[str, Any]:
+def _subject_coords(table: pd.DataFrame) -> dict[str, Any]:
     coords = {}
     for column in table:
         name = key_of(column) or "column"
         values = np.array(table[column], str) if _is_column(name) else typed(table, column)
-        while name in taken or name in coords:
+        while name in RESERVED or name in coords:
             name = "participant_id" if name == "subject" else f"subject_{name}"
         coords[name] = ("subject", values)
         levels = set(values.tolist()) if values.dtype.kind == "U" else set()
@@ -252,5 +249,5 @@ def open_cohort(
     if notes:
         notify(" ".join(notes[:6]) + f" There are {len(notes) - 6} more such notes." * (len(notes) > 6))
     cohort.attrs = {key: cohort.attrs[key] for key in ("long_name", "units")}
-    coords = _subject_coords(rows, _RESERVED)
+    coords = _subject_coords(rows)
     return cohort.drop_vars(list(coords), errors="ignore").assign_coords(coords)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.core.errors import InputError
+from workbench.core.timeaxis import DAY
 from workbench.io.arrays import clock_time
 from workbench.io.cells import decimal_marks, fault, is_blank, is_number, numbers, split_clock
 from workbench.io.edf import si_unit
@@ -106,7 +107,7 @@ def _time_column(table: pd.DataFrame, column: str) -> tuple[Array, float | None,
             table, column, times.isna().idxmax(), "which is no time. Write seconds, or 2024-03-01 22:15:03.004."
         )
     seconds = (times - times.iloc[0]).dt.total_seconds().to_numpy()
-    return (seconds, 1.0, clock_time(times.iloc[0])) if date else (np.unwrap(seconds, period=86400), 1.0, None)
+    return (seconds, 1.0, clock_time(times.iloc[0])) if date else (np.unwrap(seconds, period=DAY), 1.0, None)
 
 
 def _columns(path: Path) -> _Columns:

@@ -12,11 +12,12 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify
 from workbench.core.events import UNLABELLED, names_seizure
-from workbench.core.timeaxis import first_time, sampling_rate
+from workbench.core.timeaxis import DAY, sampling_rate
+from workbench.core.windows import extent_of
 from workbench.io.cells import dates, fault, is_blank, is_number, numbers, split_clock, typed
 from workbench.io.cohorts import SUBJECT_COLUMNS
 from workbench.io.tables import find_column, key_of
-from workbench.io.timeline import DAY, time_of_day
+from workbench.io.timeline import time_of_day
 from workbench.kernels.jit import Array
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "sek": 1.0, "ms": 1e-3, "msec": 1e-3}
@@ -61,13 +62,9 @@ def clock_of(data: xr.DataArray) -> Clock | None:
     """The clock of one continuous recording, or of its features; None for epochs and cohorts."""
     if {"epoch", "subject"} & set(data.dims) or "epoch" in data.coords:
         return None
-    if "time" in data.dims:
-        sfreq = sampling_rate(data)
-        first, last = first_time(data), first_time(data) + data.sizes["time"] / sfreq
-    elif "start" in data.coords and "stop" in data.coords:
-        first, last, sfreq = float(data["start"].min()), float(data["stop"].max()), None
-    else:
+    if "time" not in data.dims and not {"start", "stop"} <= set(data.coords):
         return None
+    (first, last), sfreq = extent_of(data), sampling_rate(data) if "time" in data.dims else None
     start: Any = (
         data["start_time"].values[()] if "start_time" in data.coords and data["start_time"].notnull().all() else None
     )

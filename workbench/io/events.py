@@ -12,6 +12,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify
 from workbench.core.events import as_events, no_events, paired
+from workbench.core.timeaxis import DAY
 from workbench.io import bids
 from workbench.io.event_tables import Clock, clock_of, events_in, is_event_column
 from workbench.io.files import expanded, read_parts, recordings_in
@@ -19,7 +20,7 @@ from workbench.io.mne_files import annotations_in
 from workbench.io.parts import Part, events_from
 from workbench.io.recordings import Paths
 from workbench.io.tables import TABLE_SUFFIXES, read_table, read_text
-from workbench.io.timeline import DAY, Timeline, lay_out, time_of_day
+from workbench.io.timeline import Timeline, lay_out, time_of_day
 
 #: Channels that carry event codes, in BioSemi, Neuromag and CTF files.
 _TRIGGERS = ("Status", "STI101", "STI 014", "UPPT001")

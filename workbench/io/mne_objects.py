@@ -13,15 +13,16 @@ from workbench.core.errors import InputError, listing, notify, require_memory
 from workbench.core.events import as_events
 from workbench.core.history import described, recorded, variable
 from workbench.core.kinds import Data, as_signals, labels_of
-from workbench.core.timeaxis import first_time, time_axis
+from workbench.core.timeaxis import axis_from, first_time
 from workbench.io.arrays import from_array
 from workbench.io.channels import brain_channels, classified, node_coords, pick_nodes, picked, units_of
 from workbench.io.mne_files import GAP, channels_of, raw_part
 from workbench.io.recordings import assemble
 from workbench.kernels.jit import Array
-from workbench.signals.epochs import column_values, stack
+from workbench.signals.epochs import epoch_coords, stack
 
-_RESERVED = ("epoch", "node", "time", "window", "start", "stop", "band", "metric", "start_time", "type", "x", "y", "z")
+#: MNE stores times in single precision, so they miss their samples by up to this share of one.
+_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,6 @@ class _Raw:
 
     def __call__(self, rows: Sequence[int], start: int, stop: int) -> Array:
         return self.raw.get_data(list(rows), start, stop)
-
-
-def _axis(size: int, sfreq: float, first: float) -> xr.Coordinates:
-    sample = round(first * sfreq)
-    on_grid = abs(first * sfreq - sample) < 1e-3
-    return time_axis(range(sample, sample + size), sfreq) if on_grid else time_axis(size, sfreq, float(first))
 
 
 def _from_raw(raw: Any, picks: Any) -> tuple[xr.DataArray, list[str]]:
@@ -53,12 +48,12 @@ def _from_trials(trials: Any, picks: Any) -> tuple[xr.DataArray, list[str]]:
     rows, notes = brain_channels(channels, {}) if picks is None else (picked(channels, picks), [])
     with mne.use_log_level("error"):
         channels, values = [channels[row] for row in rows], trials.get_data(rows)
-    axis = _axis(values.shape[-1], trials.info["sfreq"], trials.tmin)
+    axis = axis_from(trials.tmin, values.shape[-1], trials.info["sfreq"], _SLACK)
     signals = xr.DataArray(values, axis, ("epoch", "node", "time")[-values.ndim :]).assign_coords(node_coords(channels))
     if values.ndim == 3:
         names = {code: name for name, code in trials.event_id.items()}
         table = pd.DataFrame() if trials.metadata is None else trials.metadata
-        coords: dict[str, Any] = {str(n): ("epoch", column_values(table[n])) for n in table if n not in _RESERVED}
+        coords = epoch_coords(table, signals)
         coords["label"] = ("epoch", np.array([names[code] for code in trials.events[:, 2]], str))
         signals = signals.assign_coords(coords | {"epoch": np.asarray(trials.selection)})
     return described(signals, "signals", "signal", units_of(channels)), notes
@@ -77,7 +72,7 @@ def _from_sources(obj: Any, nodes: Any, sfreq: float | None) -> xr.DataArray:
     own = [f"{space}-{vertex}" for space, each in zip(spaces, obj.vertices, strict=True) for vertex in each]
     rate = float(f"{1 / obj.tstep:.12g}")
     signals = from_array(obj.data, rate, nodes=names or own)
-    return signals.drop_vars("time").assign_coords(_axis(obj.data.shape[1], rate, obj.tmin))
+    return signals.drop_vars("time").assign_coords(axis_from(obj.tmin, obj.data.shape[1], rate, _SLACK))
 
 
 @recorded

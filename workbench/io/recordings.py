@@ -12,7 +12,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify
 from workbench.core.history import described, recorded
-from workbench.core.timeaxis import time_axis
+from workbench.core.timeaxis import axis_from
 from workbench.io.channels import brain_channels, keyed, node_coords, numbered, picked, units_of
 from workbench.io.files import read_parts
 from workbench.io.parts import Channel, Part
@@ -109,13 +109,7 @@ def _signals(
     if not size:
         raise InputError(f"{parts[0].path.name} holds no samples. Copy or export it again.")
     kept, notes = without_overlaps([each for each in segments if max(each.rows) >= 0], sfreq)
-    # On the grid through 0 where possible, so that times are the same as in a recording that began there.
-    first = round(origin * sfreq)
-    axis = (
-        time_axis(range(first, first + size), sfreq)
-        if abs(origin * sfreq - first) < 1e-6
-        else time_axis(size, sfreq, origin)
-    )
+    axis = axis_from(origin, size, sfreq)
     return xr.DataArray(lazy_samples(kept, len(channels), size), axis, ("node", "time")), notes
 
 

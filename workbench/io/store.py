@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.errors import InputError
+from workbench.core.items import is_by_patient
 from workbench.core.timeaxis import grid_of, time_axis
 from workbench.io.atomic import replacing, set_aside
 
@@ -87,7 +88,7 @@ def _encoded(result: Any) -> xr.Dataset:
 
 def _groups(result: Any, at: str = "") -> dict[str, xr.Dataset]:
     """The Dataset of each group, parents first."""
-    if not isinstance(result, Mapping) or isinstance(result, xr.Dataset):
+    if not is_by_patient(result):
         return {at: _encoded(result)}
     keys = [key.item() if isinstance(key, np.generic) else key for key in result]
     if not all(isinstance(key, str | int | float) for key in keys):

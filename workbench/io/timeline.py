@@ -12,11 +12,11 @@ import dask.array as da
 import numpy as np
 
 from workbench.core.errors import InputError, listing
+from workbench.core.timeaxis import DAY
 from workbench.io.arrays import clock_time
 from workbench.io.parts import Part, Reader
 from workbench.kernels.jit import Array
 
-DAY = 86400.0
 CHUNK_BYTES = 16 * 2**20
 LONGEST_GAP = 366 * DAY
 MOST_CHUNKS = 2_000_000

@@ -9,7 +9,7 @@ import xarray as xr
 from workbench.core.blocks import Output, Piece, map_blocks, plan_samples, plan_windows
 from workbench.core.errors import InputError, choose, listing, notify, number
 from workbench.core.history import described, recorded
-from workbench.core.kinds import Data, as_kind, as_signals, coords_without, labelled, labels_of, precision_of
+from workbench.core.kinds import Data, along_of, as_kind, as_signals, coords_without, labelled, labels_of, precision_of
 from workbench.core.timeaxis import first_time, sampling_rate
 from workbench.core.windows import SAME_TIME, Windows, is_data_driven, sliding, window_edges
 from workbench.kernels.artefacts import levels
@@ -123,7 +123,7 @@ def _flags_for(array: xr.DataArray, artefacts: Data) -> xr.DataArray:
 
 
 def _without(array: xr.DataArray, rejected: xr.DataArray) -> xr.DataArray:
-    along = "time" if "time" in array.dims else "window"
+    along = along_of(array)
     core = (along, *(str(dim) for dim in array.dims if dim != along and dim not in rejected.dims))
     runs = [(piece.start, piece.stop) for piece in plan_samples(array, core, 0, along)]
     if along == "time":

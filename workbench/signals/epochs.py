@@ -10,11 +10,19 @@ import xarray as xr
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import as_events, seizures
 from workbench.core.history import recorded, variable
-from workbench.core.kinds import NODES, Data, as_kind, coords_without, labelled, labels_of, precision_of
+from workbench.core.kinds import (
+    NODES,
+    RESERVED,
+    Data,
+    along_of,
+    as_kind,
+    coords_without,
+    labelled,
+    labels_of,
+    precision_of,
+)
 from workbench.core.timeaxis import first_time, sampling_rate, time_axis
 from workbench.core.windows import window_centres, window_coords, window_edges, window_rate
-
-_RESERVED = {"time", "window", "start", "stop", "node", "epoch", "band", "metric", "start_time"}
 
 
 def _axis_of(array: xr.DataArray) -> tuple[str, float, float]:
@@ -46,11 +54,17 @@ def _stacked(parts: list[xr.Variable], dim: str, like: xr.DataArray, first: int,
     return result.assign_coords(window_coords(centres - half, centres + half))
 
 
-def column_values(column: pd.Series) -> np.ndarray:
+def _column_values(column: pd.Series) -> np.ndarray:
     """A table's column as an array that netCDF can store."""
     if column.dtype.kind in "fiubM":
         return column.to_numpy()
     return np.array(["" if pd.isna(value) else str(value) for value in column], dtype=str)
+
+
+def epoch_coords(table: pd.DataFrame, data: xr.DataArray) -> dict[Hashable, Any]:
+    """A table's columns as coordinates along `epoch`. One whose name is taken gets `event_` in front."""
+    taken = (RESERVED - {"subject"}) | set(data.coords) | set(data.dims)
+    return {"event_" * (name in taken) + str(name): ("epoch", _column_values(table[name])) for name in table}
 
 
 def _territories(events: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -104,9 +118,7 @@ def epochs(
         _padded(data, along, first, stop, at, lengths.max())
         for first, stop, at in zip(firsts, stops, starts, strict=True)
     ]
-    coords: dict[Hashable, Any] = {"epoch": table.index.to_numpy()}
-    taken = _RESERVED | set(data.coords) | set(data.dims)
-    coords |= {str(name): ("epoch", column_values(table[name])) for name in table if name not in taken}
+    coords = epoch_coords(table.drop(columns=["onset", "duration"]), data) | {"epoch": table.index.to_numpy()}
     coords |= {name: variable("epoch", table[name].to_numpy(), name, "s") for name in ("onset", "duration")}
     if "start_time" in data.coords:  # always the clock time at time 0
         offsets = xr.Variable("epoch", pd.to_timedelta(table["onset"], unit="s").to_numpy())
@@ -191,7 +203,7 @@ def seizure_epochs(
     Data that have the dimension `epoch` and the coordinate `duration` are trimmed to `before` and `after`.
     """
     data = as_kind(data, "signals", "features", "networks")
-    along = "time" if "time" in data.dims else "window"
+    along = along_of(data)
     if extra := [dim for dim in data.dims if dim not in (along, "epoch", "node", *NODES) and data.sizes[dim] > 1]:
         raise InputError(f"This takes one patient's recording, and the data vary along {listing(extra)}. Select one.")
     data = data.squeeze([dim for dim in data.dims if dim not in (along, "epoch", "node", *NODES)])

@@ -12,24 +12,16 @@ import xarray as xr
 
 from workbench.core.blocks import Output, map_blocks, plan_samples
 from workbench.core.errors import InputError, listing, notify, number, whole
-from workbench.core.events import as_events, seizures
+from workbench.core.events import no_events, seizures
 from workbench.core.history import recorded, variable
-from workbench.core.kinds import NODES, Data, as_kind, labels_of
-from workbench.core.timeaxis import first_time, sampling_rate
-from workbench.core.windows import restore_dropped, window_edges
+from workbench.core.kinds import NODES, Data, along_of, as_kind, labels_of
+from workbench.core.timeaxis import DAY, HOUR, first_time, sampling_rate
+from workbench.core.windows import extent_of, restore_dropped, window_edges
 from workbench.kernels.filters import runs
 from workbench.kernels.jit import Array
 from workbench.signals.epochs import epochs
 
-_DAY, _HOUR = 86_400, 3600
 _EARLIER = {"precontrol": -2, "control": -1, "preseizure": 0}
-
-
-def _extent(array: xr.DataArray) -> tuple[float, float]:
-    if "time" in array.dims:
-        return first_time(array), first_time(array) + array.sizes["time"] / sampling_rate(array)
-    start, stop = window_edges(array)
-    return float(start.min()), float(stop.max())
 
 
 def _empty(block: Array, _own: slice) -> Array:
@@ -42,7 +34,7 @@ def gaps(data: Data) -> pd.DataFrame:
     Further dimensions, such as `period`, become columns.
     """
     array = as_kind(data, "signals", "features", "networks")
-    along = "time" if "time" in array.dims else "window"
+    along = along_of(array)
     array = array if along == "time" else restore_dropped(array)
     core = (along, *(dim for dim in ("node", *NODES) if dim in array.dims))
     pieces = plan_samples(array, core, 0, along)
@@ -89,11 +81,11 @@ def _default_days(table: pd.DataFrame, onset: float, duration: float, extent: tu
     """The later day is the first that is free of seizures, and of those the most fully recorded."""
 
     def cost(day: int) -> tuple[bool, int]:
-        end = onset + day * _DAY
+        end = onset + day * DAY
         return not _inside(table, end, duration).empty, -round(_overlap(end, duration, *extent))
 
-    beyond = math.ceil((extent[1] - onset) / _DAY) + 1
-    later = [day for day in range(1, beyond) if _overlap(onset + day * _DAY, duration, *extent) >= duration / 2]
+    beyond = math.ceil((extent[1] - onset) / DAY) + 1
+    later = [day for day in range(1, beyond) if _overlap(onset + day * DAY, duration, *extent) >= duration / 2]
     return _EARLIER | {"postseizure": min(later, key=cost, default=beyond)}
 
 
@@ -112,7 +104,7 @@ def _report(result: xr.DataArray, duration: float, extent: tuple[float, float], 
             lost = found.groupby(others)["duration"].sum().max() if others else found["duration"].sum()
         if lost > 0:
             notify(f"Period {name!r} lacks {lost / 60:.4g} of its {duration / 60:.4g} minutes.")
-        if hours := [f"{(end - onset) / _HOUR:.2f}" for onset in _inside(table, end, duration)["onset"]]:
+        if hours := [f"{(end - onset) / HOUR:.2f}" for onset in _inside(table, end, duration)["onset"]]:
             notify(f"Period {name!r} holds other seizures, {', '.join(hours)} h before its end.")
 
 
@@ -121,7 +113,7 @@ def periods(
     data: Data,
     events: pd.DataFrame | None = None,
     *,
-    duration: float = 9.5 * _HOUR,
+    duration: float = 9.5 * HOUR,
     onset: float | str | datetime | np.datetime64 | None = None,
     label: str | Sequence[str] | None = None,
     days: Mapping[str, int] | None = None,
@@ -152,28 +144,28 @@ def periods(
         inside, and `start_time`, the clock time at time 0, where it is known.
     """
     array = as_kind(data, "signals", "features", "networks")
-    duration = number(duration, "duration (in seconds)", high=_DAY)
+    duration = number(duration, "duration (in seconds)", high=DAY)
     if cut := [dim for dim in ("period", "epoch") if dim in array.dims]:
         raise InputError(f"The data are already cut along `{cut[0]}`. Cut one continuous recording instead.")
-    table = as_events(pd.DataFrame({"onset": []})) if events is None else seizures(events, label)
+    table = no_events() if events is None else seizures(events, label)
     if onset is None and table.empty:
         raise InputError("No seizure is marked. Pass a table of events, or onset= in seconds or as a clock time.")
     moment = float(table["onset"].iloc[0]) if onset is None else _seconds(onset, array)
-    extent = _extent(array)
+    extent = extent_of(array)
     wanted = _default_days(table, moment, duration, extent) if days is None else _checked_days(days)
-    kept = {name: day for name, day in wanted.items() if _overlap(moment + day * _DAY, duration, *extent) > 0}
+    kept = {name: day for name, day in wanted.items() if _overlap(moment + day * DAY, duration, *extent) > 0}
     needed = ("control", "preseizure") if days is None else wanted
     if absent := [name for name in needed if name not in kept]:
         ends = [24 * wanted[name] for name in needed]
-        first, last = ((edge - moment) / _HOUR for edge in extent)
+        first, last = ((edge - moment) / HOUR for edge in extent)
         raise InputError(
             f"The data hold nothing of the period {listing(absent)}. The periods {listing(needed)} need a recording "
-            f"from {min(ends) - duration / _HOUR:.4g} to {max(ends)} h after the onset, and this one runs from "
+            f"from {min(ends) - duration / HOUR:.4g} to {max(ends)} h after the onset, and this one runs from "
             f"{first:.3g} to {last:.3g} h. Use a longer recording, a later onset= or other days=."
         )
     if unreached := [name for name in wanted if name not in kept]:
         notify(f"Periods that the recording does not reach are left out: {listing(unreached)}.")
-    stops = moment + _DAY * np.array(list(kept.values()), float)
+    stops = moment + DAY * np.array(list(kept.values()), float)
     result = epochs(array, pd.DataFrame({"onset": stops}), before=duration).rename(epoch="period")
     result = result.drop_vars(["onset", "duration", "label"], errors="ignore").assign_coords(
         period=list(kept),

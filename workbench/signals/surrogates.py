@@ -9,7 +9,7 @@ import xarray as xr
 from workbench.core.blocks import Output, Piece, item_numbers, map_blocks
 from workbench.core.errors import choose, require_memory, whole
 from workbench.core.history import recorded
-from workbench.core.kinds import Data, as_kind, precision_of
+from workbench.core.kinds import Data, along_of, as_kind, precision_of
 from workbench.core.tasks import generator, root_seed
 from workbench.kernels import surrogates as kernels
 from workbench.kernels.jit import Array
@@ -41,7 +41,7 @@ def surrogates(
         The same seed gives the same surrogates, and the first ones do not depend on `n`.
     """
     signals = as_kind(signals, "signals", "features")
-    n, along = whole(n, "n"), "time" if "time" in signals.dims else "window"
+    n, along = whole(n, "n"), along_of(signals)
     core = ("node", along) if "node" in signals.dims else (along,)
     sizes = {dim: signals.sizes[dim] for dim in core}
     remedy = "Select a shorter span, or cut it into .dfn.epochs."

@@ -9,6 +9,7 @@ import xarray as xr
 from workbench.core.errors import InputError, choose, number, whole
 from workbench.core.history import variable
 from workbench.core.tasks import generator, root_seed
+from workbench.core.timeaxis import DAY
 from workbench.io.arrays import from_array
 from workbench.kernels.jit import Array
 from workbench.signals.epochs import stack
@@ -76,13 +77,13 @@ def pathways(
     if not swings:
         raise InputError("regimes is empty. Name one for each patient, such as ['linear', 'neither'].")
     count, nodes = whole(seizures, "seizures", low=2), whole(nodes, "nodes", low=8)
-    span = 86_400 * number(days, "days", low=count * 300 / 86_400)
+    span = DAY * number(days, "days", low=count * 300 / DAY)
     sfreq, noise, seed = number(sfreq, "sfreq", low=60), number(noise, "noise", closed=True), root_seed(seed)
     names, data, events, planted = [f"E{k + 1}" for k in range(nodes)], {}, {}, []
     for place, (slow, daily) in enumerate(swings):
         rng, patient = generator(seed, place), f"P{place + 1}"
         onsets = np.sort(rng.uniform(0, span - 300 * count, count)).round() + 300 * np.arange(count)
-        clock = np.sin(2 * np.pi * (onsets / 86_400 + rng.random()))
+        clock = np.sin(2 * np.pi * (onsets / DAY + rng.random()))
         changes = [slow * (onsets / span - 0.5), daily * clock / 2, noise * rng.standard_normal(count)]
         levels = np.clip(0.5 + np.transpose(changes), 0, 1)
         durations, mixing = rng.integers(25, 51, count) * 1.0, _mixing(rng, nodes, len(_STAGES) + 3)

@@ -13,11 +13,12 @@ from workbench.core.events import as_events
 from workbench.core.history import variable
 from workbench.core.kinds import positions_of
 from workbench.core.tasks import generator, root_seed
+from workbench.core.timeaxis import DAY
 from workbench.io.arrays import from_array
 from workbench.kernels.jit import Array, jit
 from workbench.simulate.base import Simulation, drift
 
-_DAY, _MINUTE = 86_400, 60
+_MINUTE = 60
 _BLOCK_VALUES, _WARM_UP = 2**21, 256
 _START_HOUR = 9
 
@@ -65,7 +66,7 @@ class _Recipe:
         nodes, times = len(self.effects), _MINUTE * (np.arange(self.size / self.sfreq // _MINUTE + 2) + 0.5)
         rng = generator(self.seed, 0)
         wander = drift(rng, 2 * nodes, len(times), 20).reshape(2, nodes, -1)
-        rhythm = np.cos(2 * np.pi * (times / _DAY + (_START_HOUR - 15) / 24)) * rng.uniform(0.5, 1.5, (2, nodes, 1))
+        rhythm = np.cos(2 * np.pi * (times / DAY + (_START_HOUR - 15) / 24)) * rng.uniform(0.5, 1.5, (2, nodes, 1))
         before = _during(times, self.seizures[:, :1] - [self.preictal, 0])
         after = _during(times, self.seizures[:, :1] + [0, 1200])
         return wander + self.daily * rhythm + self.effects[:, None] * before + 4 * after
@@ -136,7 +137,7 @@ def monitoring(
     given = None if recorded is None else _spans(as_events(recorded))
     if given is not None and not len(given):
         raise InputError("recorded has no rows. Give the onset and duration of each stretch that holds data.")
-    span = number(days, "days") * _DAY if given is None else float(given.max())
+    span = number(days, "days") * DAY if given is None else float(given.max())
     count = 0 if isinstance(seizures, pd.DataFrame) else whole(seizures, "seizures", low=0)
     events, spans = _random_timeline(generator(seed, 3), span, count, whole(gaps, "gaps", low=0))
     events = as_events(seizures) if isinstance(seizures, pd.DataFrame) else events

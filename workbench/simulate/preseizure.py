@@ -11,14 +11,15 @@ import xarray as xr
 from workbench.core.errors import number, whole
 from workbench.core.history import variable
 from workbench.core.tasks import generator, root_seed
+from workbench.core.timeaxis import DAY, HOUR
 from workbench.io.arrays import from_array
 from workbench.kernels.jit import Array, jit, span
 from workbench.simulate.base import Simulation, drift
 
-_DAY, _HOUR, _MINUTE = 86_400, 3600, 60
+_MINUTE = 60
 _BLOCK_VALUES = 2**20
 #: Seconds from the start to the seizure, and the seizure's length.
-_ONSET, _SEIZURE = 2 * _DAY + 12 * _HOUR, 60
+_ONSET, _SEIZURE = 2 * DAY + 12 * HOUR, 60
 #: The mean length of a visit to a state and the mean time between artefacts, in seconds.
 _VISIT, _BETWEEN_ARTEFACTS = 2.0, 900
 #: The ordinary states, which the high-connectivity state precedes in the table of loadings.
@@ -75,7 +76,7 @@ class _Patient:
 
 
 def _one_patient(seed: int, nodes: int, sfreq: float, days: float, effect: float, daily: float) -> Simulation:
-    rng, seconds = generator(seed), _ONSET + _SEIZURE + days * _DAY
+    rng, seconds = generator(seed), _ONSET + _SEIZURE + days * DAY
     places, names = np.arange(nodes), [f"E{k + 1}" for k in range(nodes)]
     soz, resected = places < max(nodes // 4, 2), (places >= 1) & (places <= max(nodes // 3, 2) + 1)
     loadings = 0.25 + rng.uniform(0.5, 1, (1 + _ORDINARY, nodes)) * (rng.random((1 + _ORDINARY, nodes)) < 0.4)
@@ -86,7 +87,7 @@ def _one_patient(seed: int, nodes: int, sfreq: float, days: float, effect: float
     rhythm = np.cos(2 * np.pi * (minutes / 1440 + (hour - 3) / 24))  # highest at night
     odds = -1.5 + daily * rhythm + 0.15 * drift(rng, 1, len(minutes), 5)[0]
     offset = -_MINUTE * float(rng.integers(30, 91))
-    onset, lost = offset - _MINUTE * float(rng.integers(180, 241)), _ONSET - _DAY - _MINUTE * rng.integers(400, 540)
+    onset, lost = offset - _MINUTE * float(rng.integers(180, 241)), _ONSET - DAY - _MINUTE * rng.integers(400, 540)
     phase, gap = (_ONSET + onset, _ONSET + offset), (float(lost), lost + 8.0 * _MINUTE)
     recipe = _Patient(seed, sfreq, loadings, resected, odds, phase, effect, gap)
     chunks = da.core.normalize_chunks((nodes, max(_BLOCK_VALUES // nodes, 1)), (nodes, round(seconds * sfreq)))

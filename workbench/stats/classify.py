@@ -13,12 +13,12 @@ from workbench.core.kinds import Data
 from workbench.core.tasks import generator, in_threads, root_seed
 from workbench.kernels.jit import Array
 from workbench.stats.design import Design, as_design, auc_trials, wilson
-from workbench.stats.folds import draw_folds, fold_aucs, permute, roc_curve
+from workbench.stats.folds import draw_folds, fold_aucs, permute
 from workbench.stats.inference import permutation_p
 from workbench.stats.models import DefaultModel, EstimatorModel
+from workbench.stats.roc import RATES, sensitivities
 
 _FEWEST_FOLDS, _FEWEST_PEOPLE = 3, 5
-_ROC_POINTS = 201
 _ADDED = ("label", "predicted_label", "false_positive_rate", "permutation", "repeat")
 
 
@@ -63,9 +63,8 @@ def _performance(design: Design, splits: Array, scores: Array, predicted: Array,
     held = splits[:, None] == np.arange(folds)[:, None]
     right = held & (predicted == labels)[:, None]
     recalls = [right[..., labels == k].sum(axis=2) / held[..., labels == k].sum(axis=2) for k in range(2)]
-    rates = np.linspace(0, 1, _ROC_POINTS)
     curves = [
-        roc_curve(own[rows], labels[rows], rates) for own, each in zip(scores, held, strict=True) for rows in each
+        sensitivities(own[rows], labels[rows] == 1) for own, each in zip(scores, held, strict=True) for rows in each
     ]
     confusion = [[(predicted[:, labels == k] == j).sum() / len(splits) for j in range(2)] for k in range(2)]
     aucs = np.array([fold_aucs(own, labels, split) for own, split in zip(scores, splits, strict=True)])
@@ -78,7 +77,7 @@ def _performance(design: Design, splits: Array, scores: Array, predicted: Array,
         **_estimate("accuracy", "accuracy", accuracies, len(design.membership), confidence),
         **_estimate("balanced_accuracy", "balanced accuracy", balanced, 4 / (1 / people).sum(), confidence),
         "roc": variable("false_positive_rate", np.mean(curves, axis=0), "true positive rate"),
-        "false_positive_rate": variable("false_positive_rate", rates, "false positive rate"),
+        "false_positive_rate": variable("false_positive_rate", RATES, "false positive rate"),
         "confusion": variable(("label", "predicted_label"), confusion, "subjects, mean over repeats"),
     }
 

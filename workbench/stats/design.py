@@ -9,9 +9,10 @@ import pandas as pd
 import scipy
 import xarray as xr
 
-from workbench.core.errors import InputError, listing, notify, suggestion, whole
+from workbench.core.errors import InputError, listing, notify, refuse_infinite, suggestion, whole
 from workbench.core.history import recorded
-from workbench.core.kinds import Data, coords_without, positions_of
+from workbench.core.kinds import Data, coords_without, paired_dims, positions_of
+from workbench.core.matrices import sides
 from workbench.kernels.jit import Array
 
 _UNKNOWN = ("", "n/a", "nan")
@@ -36,8 +37,7 @@ def as_measures(data: Data, dim: str) -> xr.DataArray:
     if data.dtype.kind not in "fiub" or data.size == 0:
         raise InputError(f"This needs real numbers, and got {data.dtype} with sizes {dict(data.sizes)}.")
     data = data.transpose(dim, ...).compute().astype(float)
-    if np.isinf(data.values).any():
-        raise InputError("The data hold infinite values. Mark them as missing: data.where(np.isfinite(data)).")
+    refuse_infinite(data.values)
     return data
 
 
@@ -96,12 +96,11 @@ def _in_order(label: Any) -> str:
 def _distinct_features(array: xr.DataArray) -> tuple[Array, Array]:
     """The flat positions to use, and each position's place among them. A symmetric matrix has each pair once."""
     source = np.arange(array[0].size).reshape(array.shape[1:])
-    for first, name in enumerate(map(str, array.dims[1:])):
-        if name.endswith("_i") and (other := f"{name[:-2]}_j") in array.dims:
-            second = array.dims.index(other) - 1
-            mirrored = array.values.swapaxes(first + 1, second + 1)
-            if mirrored.shape == array.shape and np.allclose(array, mirrored, rtol=1e-12, atol=0, equal_nan=True):
-                source = np.minimum(source, source.swapaxes(first, second))
+    for dim in paired_dims(array[0]):
+        first, second = array.get_axis_num(sides(dim))
+        mirrored = array.values.swapaxes(first, second)
+        if mirrored.shape == array.shape and np.allclose(array, mirrored, rtol=1e-12, atol=0, equal_nan=True):
+            source = np.minimum(source, source.swapaxes(first - 1, second - 1))
     return np.unique(source.ravel(), return_inverse=True)
 
 

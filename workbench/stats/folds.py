@@ -38,10 +38,3 @@ def fold_aucs(scores: Array, labels: Array, folds: Array) -> Array:
     sizes, own = np.bincount(folds[~positive]), folds[positive]
     below = sum(np.searchsorted(negative, keys[positive], side) for side in ("left", "right")) / 2
     return np.bincount(own, below - (sizes.cumsum() - sizes)[own]) / (np.bincount(own) * sizes)
-
-
-def roc_curve(scores: Array, labels: Array, rates: Array) -> Array:
-    """The share of class 1 that is found at each share of false alarms in class 0. Ties give a slope."""
-    levels = np.append(np.inf, np.unique(scores)[::-1])
-    false, true = ((scores[labels == k] >= levels[:, None]).mean(axis=1) for k in range(2))
-    return np.interp(rates, false, true)

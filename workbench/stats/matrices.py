@@ -9,7 +9,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify, suggestion, whole
 from workbench.core.history import recorded, variable
-from workbench.core.items import each_item, each_patient
+from workbench.core.items import each_item, each_patient, is_by_patient
 from workbench.core.kinds import Data, coords_without, labels_of
 from workbench.core.matrices import as_matrix, complete_rows, sides
 from workbench.core.tasks import generator, in_threads, root_seed
@@ -105,9 +105,7 @@ def mantel(a: Matrices, b: Matrices, *, permutations: int = 10_000, seed: int | 
         both, dim = _matched(*pair)
         return each_item(both, sides(dim), lambda item: test_item(item, dim))
 
-    patients = [
-        set(each) if isinstance(each, Mapping) and not isinstance(each, xr.Dataset) else None for each in (a, b)
-    ]
+    patients = [set(each) if is_by_patient(each) else None for each in (a, b)]
     if patients[0] != patients[1]:
         raise InputError("Pass two matrices, or two dicts of matrices with the same patients as their keys.")
     result = each_patient((a, b) if patients[0] is None else {name: (a[name], b[name]) for name in a}, test_patient)

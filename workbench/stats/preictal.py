@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, number, one_of, whole
 from workbench.core.history import described, recorded, variable
+from workbench.core.items import is_by_patient, naming
 from workbench.core.kinds import Data, coords_without, labelled
 from workbench.core.tasks import generator, in_threads, root_seed
 from workbench.kernels.jit import Array
@@ -118,7 +120,7 @@ def preictal_test(
     For each channel and `measure`: `auc`, at least 0.5; `direction`, 1 for a pre-ictal rise and -1 for a fall;
     `p`; `q`, after Benjamini-Hochberg correction over all tests; and `significant`.
     """
-    several = isinstance(profiles, Mapping) and not isinstance(profiles, xr.Dataset)
+    several = is_by_patient(profiles)
     if several and (not isinstance(events, Mapping) or set(events) != set(profiles)):
         raise InputError(f"events must be a dict with one table for each of the patients {listing(profiles)}.")
     patients = {name: as_profiles(each) for name, each in (profiles if several else {None: profiles}).items()}
@@ -127,11 +129,9 @@ def preictal_test(
     count = max(999, math.ceil(tests / fdr)) if surrogates is None else whole(surrogates, "surrogates", low=0)
     seed, results = root_seed(seed), {}
     for place, (name, array) in enumerate(patients.items()):
-        try:
+        with naming(name) if several else nullcontext():
             timeline = Timeline.of(array, events[name] if several else events, preictal, excluded)
             results[name] = _test_patient(array, timeline, null, count, rule, generator(seed, place))
-        except InputError as error:
-            raise InputError(f"Patient {name!r}: {error}" if several else str(error)) from None
     for name, q in adjust_p({name: result["p"] for name, result in results.items()}).items():
         results[name] = results[name].assign(q=q, significant=described(q <= fdr, "significant", f"q at most {fdr:g}"))
     return results if several else results[None]

@@ -9,16 +9,17 @@ from workbench.core.history import described, recorded, variable
 from workbench.core.kinds import coords_without, labelled
 from workbench.kernels.jit import Array
 
-_RATES = np.linspace(0, 1, 201)
+RATES = np.linspace(0, 1, 201)
 
 
-def _curve(scores: Array, positive: Array) -> Array:
+def sensitivities(scores: Array, positive: Array) -> Array:
+    """The share of positives that is found at each of the `RATES` of false alarms. Ties give a slope."""
     groups = [np.sort(scores[chosen & ~np.isnan(scores)]) for chosen in (~positive, positive)]
     if not all(map(len, groups)):
-        return np.full(len(_RATES), np.nan)
+        return np.full(len(RATES), np.nan)
     thresholds = np.append(np.inf, np.unique(np.concatenate(groups))[::-1])
     false, true = (1 - np.searchsorted(each, thresholds) / len(each) for each in groups)
-    return np.interp(_RATES + 1e-12, false, true)  # just past each rate, to take the top of a vertical step
+    return np.interp(RATES + 1e-12, false, true)  # just past each rate, to take the top of a vertical step
 
 
 @recorded
@@ -36,8 +37,8 @@ def roc_curve(scores: xr.DataArray, positive: xr.DataArray) -> xr.DataArray:
             "positive must be boolean along one of the scores' dimensions, as scores.group == 'patient' is."
         )
     scores, positive = xr.align(scores, positive)
-    output = Output({"false_positive_rate": len(_RATES)}, float)
-    (values,) = map_blocks(_curve, scores, positive.dims, [output], extras=[positive.variable])
-    rates = variable("false_positive_rate", _RATES, "false positive rate")
+    output = Output({"false_positive_rate": len(RATES)}, float)
+    (values,) = map_blocks(sensitivities, scores, positive.dims, [output], extras=[positive.variable])
+    rates = variable("false_positive_rate", RATES, "false positive rate")
     curve = labelled(values, coords_without(scores, *positive.dims) | {"false_positive_rate": rates})
     return described(curve, "sensitivity", "sensitivity")

@@ -14,6 +14,7 @@ from workbench.core.items import each_item, each_patient
 from workbench.core.kinds import Data, coords_without, labelled, labels_of, paired_coords
 from workbench.core.matrices import as_matrix, complete_rows, sides
 from workbench.core.tasks import generator, in_threads, root_seed
+from workbench.core.timeaxis import DAY
 from workbench.kernels.jit import Array
 from workbench.kernels.ranks import SubsetCorrelations
 from workbench.stats.matrices import Matrices
@@ -24,7 +25,6 @@ _MIXTURES = ((1, 0), (0, 1), (1, 0.125), (1, 0.25), (1, 0.5), (1, 1), (0.5, 1))
 _NOISE_LEVELS = (0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.2, 2)
 SETTINGS = ((0, 0, 1), *((*mixture, noise) for mixture in _MIXTURES for noise in _NOISE_LEVELS))
 
-_DAY = 86_400.0
 #: Days within which two intervals are equal: a tenth of a millisecond.
 _DIGITS = 9
 _BATCH_CELLS = 2**18
@@ -36,7 +36,7 @@ def _onset_days(array: Data, dim: str, side: str) -> xr.Variable:
         if name in array.coords and f"{dim}{side}" in array[name].dims and array[name].notnull().any():
             times = array[name].variable.to_base_variable().compute()
             if times.dtype.kind in "Mmfiu":
-                day = np.timedelta64(1, "D") if times.dtype.kind in "Mm" else _DAY
+                day = np.timedelta64(1, "D") if times.dtype.kind in "Mm" else DAY
                 return (times - times.min()) / day
     raise InputError(
         f"The {dim}s have no onset times. Cut them from one recording with .dfn.epochs, or give the times in "

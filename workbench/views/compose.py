@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.events import as_events
+from workbench.core.timeaxis import DAY
 from workbench.views import style
 
 #: Up to this many choices are drawn at once, and work without a kernel. More are drawn when chosen.
@@ -95,7 +96,7 @@ def midnight_marks(array: xr.DataArray | xr.Dataset, low: float, high: float, *,
         return []
     start = pd.Timestamp(array["start_time"].values.item())
     since = (start - start.normalize()).total_seconds()
-    times = np.arange(math.ceil((low + since) / 86_400) * 86_400 - since, high, 86_400)
+    times = np.arange(math.ceil((low + since) / DAY) * DAY - since, high, DAY)
     lines = style.holoviews().VLines(times / scale, label="midnight")
     return [lines.opts(color=style.INK, line_dash="dotted", line_width=1, show_legend=True)] * bool(len(times))
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.errors import InputError
-from workbench.core.kinds import NODES, Data, kind_of
+from workbench.core.kinds import Data, kind_of, paired_dims
 from workbench.views import charts, style
 from workbench.views.cohort import classification_view, comparison_view
 from workbench.views.compose import layout
@@ -31,9 +31,9 @@ def _features_view(features: xr.DataArray, events: Events, title: str | None) ->
 def _plain_view(array: xr.DataArray, events: Events, title: str | None) -> Any:
     """A matrix over a pair of dimensions; else curves along a numeric one, or bars."""
     dims = [str(dim) for dim in array.dims]
-    if pairs := [dim for dim in dims if dim.endswith("_i") and f"{dim[:-2]}_j" in dims]:
-        shown = without_diagonal(array) if pairs[-1] == NODES[0] else array
-        return charts.heatmap(shown, f"{pairs[-1][:-2]}_j", pairs[-1], title=title)
+    if pairs := paired_dims(array):
+        shown = without_diagonal(array) if pairs[-1] == "node" else array
+        return charts.heatmap(shown, f"{pairs[-1]}_j", f"{pairs[-1]}_i", title=title)
     if not dims:
         return charts.bars(array.expand_dims(measure=[str(array.name)]), title=title)
     ordered = [dim for dim in dims if "units" in array[dim].attrs and array[dim].dtype.kind in "fiu"]

@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from workbench.core.errors import InputError
-from workbench.core.kinds import NODES, Data, as_kind, kind_of
-from workbench.core.timeaxis import first_time, sampling_rate
-from workbench.core.windows import is_data_driven, restore_dropped, window_edges, window_rate
+from workbench.core.kinds import NODES, Data, along_of, as_kind, kind_of
+from workbench.core.windows import extent_of, is_data_driven, restore_dropped, window_rate
 from workbench.dynamics.recurrence import distances, recurrence
 from workbench.dynamics.rqa import rqa
 from workbench.factors.ntf import ntf
@@ -46,17 +45,13 @@ class Analysis:
     def __init__(self, data: Data) -> None:
         self.data = as_kind(data, "signals", "networks", "features")
         self.kind = kind_of(self.data)
-        self.along = "time" if self.kind == "signals" else "window"
+        self.along = along_of(self.data)
         self.further = [str(dim) for dim in self.data.dims if dim not in (self.along, "node", *NODES)]
-        if self.kind == "signals":
-            self.sfreq, start = sampling_rate(self.data), first_time(self.data)
-            self.extent = (start, start + self.data.sizes["time"] / self.sfreq)
-        else:
+        if self.kind != "signals":
             if is_data_driven(self.data):
                 raise InputError("The explorer needs windows of one length. Explore the signals, or use .dfn.view().")
             self.data = restore_dropped(self.data)
-            starts, stops = window_edges(self.data)
-            self.extent = (float(starts.min()), float(stops.max()))
+        self.extent = extent_of(self.data)
         self._kept: dict[str, tuple[Any, Any]] = {}
 
     def _keep(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
