@@ -7,7 +7,7 @@ import platform
 import shutil
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -52,14 +52,23 @@ def _clear_abandoned(folder: Path, prefix: str) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write a file or folder at. It takes the place of `path` if the block succeeds."""
-    path = path.resolve()
+def _draft_of(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`. Whatever still has it at the end is removed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     prefix = f".{path.name[:100]}.{platform.node()[:40]}."
     _clear_abandoned(path.parent, prefix)
     draft = path.with_name(f"{prefix}{os.getpid()}.{uuid.uuid4().hex[:8]}.draft")
     try:
+        yield draft
+    finally:
+        _remove(draft)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write a file or folder at. It takes the place of `path` if the block succeeds."""
+    path = path.resolve()
+    with _draft_of(path) as draft:
         yield draft
         _flush(draft)
         if not (draft.is_dir() and path.is_dir()):
@@ -69,5 +78,14 @@ def replacing(path: Path) -> Iterator[Path]:
             path.rename(set_aside(path))
             draft.rename(path)
         _remove(set_aside(path))
-    finally:
-        _remove(draft)
+
+
+@contextmanager
+def replacing_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield a folder to write some of these files in. Once all are whole, they replace those in `folder`, in order."""
+    with _draft_of(folder.resolve() / "files") as draft:
+        draft.mkdir()
+        yield draft
+        _flush(draft)
+        for name in names:
+            (draft / name).replace(folder / name) if (draft / name).exists() else _remove(folder / name)

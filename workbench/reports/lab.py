@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from workbench.core.errors import InputError
+from workbench.reports.runner import KERNEL_COMMAND
 from workbench.reports.studies import studies
 
 
@@ -34,8 +35,7 @@ def open_lab(folder: Path, options: Sequence[str]) -> int:
     with tempfile.TemporaryDirectory() as data:
         kernel = Path(data, "kernels", "python3", "kernel.json")
         kernel.parent.mkdir(parents=True)
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        kernel.write_text(json.dumps({"argv": command, "display_name": "Python 3", "language": "python"}))
+        kernel.write_text(json.dumps({"argv": KERNEL_COMMAND, "display_name": "Python 3", "language": "python"}))
         search = os.pathsep.join(filter(None, [data, os.environ.get("JUPYTER_PATH")]))
         with subprocess.Popen(
             [sys.executable, "-m", "jupyterlab", *options], cwd=folder, env=os.environ | {"JUPYTER_PATH": search}

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -11,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import InputError
+from workbench.io.atomic import replacing_files
 from workbench.reports.findings import RESULTS_VARIABLE
 from workbench.reports.page import write_page
 from workbench.reports.studies import Study, find_study
 
 NOTEBOOK, PAGE, RESULTS, FAILED = "report.ipynb", "report.html", "results.nc", "failed.ipynb"
+KERNEL_COMMAND = (sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}")
 _SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
 _CONNECT = f"import distributed, os; _client = distributed.Client(os.environ['{_SCHEDULER_VARIABLE}'])"
 
@@ -29,7 +30,7 @@ def _kernel_manager(environment: Mapping[str, str]) -> type:
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
 
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    command = [*KERNEL_COMMAND, "--log-level=ERROR"]
     command += [f"--IPKernelApp.code_to_run={_CONNECT}"] * (_SCHEDULER_VARIABLE in environment)
 
     class OwnKernel(AsyncKernelManager):
@@ -96,17 +97,6 @@ def unused_folder(name: str) -> Path:
     return next(folder for folder in folders if not (folder / NOTEBOOK).exists())
 
 
-def _publish(staging: Path, out: Path) -> None:
-    """Each file is whole before any takes its place, and the page, which people open, comes last."""
-    names = [name for name in (RESULTS, NOTEBOOK, PAGE) if (staging / name).exists()]
-    for name in names:
-        with (staging / name).open("rb+") as file:
-            os.fsync(file.fileno())
-    for name in names:
-        (staging / name).replace(out / name)
-    (out / FAILED).unlink(missing_ok=True)
-
-
 def run(
     study: str | Path,
     parameters: Mapping[str, Any] | None = None,
@@ -135,14 +125,12 @@ def run(
     folder = unused_folder(found.name) if out is None else Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".running-", dir=folder)).absolute()
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out.") from error
     try:
-        run_into(found, checked, staging, environment, progress=progress, failed=folder / FAILED)
-        _publish(staging, folder)
+        with replacing_files(folder, [RESULTS, NOTEBOOK, FAILED, PAGE]) as draft:  # people open the page: it is last
+            run_into(found, checked, draft, environment, progress=progress, failed=folder / FAILED)
     except OSError as error:
         raise StudyError(f"The report could not be written to {folder}: {error}") from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
     return folder / PAGE
