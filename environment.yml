@@ -13,6 +13,7 @@ dependencies:
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyterlab>=4.3
+  - lazy-loader>=0.4
   - matplotlib>=3.11
   - mne>=1.10
   - nbconvert>=7.16

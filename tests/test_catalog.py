@@ -9,6 +9,7 @@ from conftest import noise
 from edf_files import ramp, write_edf
 
 import workbench as wb
+from workbench.catalog.entries import entries
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +34,7 @@ def test_a_simulated_entry():
     xr.testing.assert_equal(shipped.truth("simulated_seizures"), expected.truth)
     assert source.events.equals(expected.events)
     assert source.simulated
-    assert all(shipped.entry(name).description for name in shipped)
+    assert all(entries()[name].description for name in shipped)
     with pytest.raises(wb.InputError, match="Did you mean 'simulated_seizures'"):
         wb.open_data("simulated_siezures")
 
@@ -52,7 +53,7 @@ def test_own_entries_add_to_the_shipped_and_keep_their_names(folder, monkeypatch
     monkeypatch.chdir(folder.parent)
     own = wb.open_catalog()
     assert {"007", "simulated_seizures"} <= set(own)
-    assert own.entry("007").description == "NO"
+    assert "NO" in next(line for line in repr(own).splitlines() if line.startswith("007 ")).split()
     assert own.events("007").values.tolist() == [[4, 2, "event"]]
     assert own.load("007").shape == (2, 100)
     assert wb.open_data("007", picks="C").data.shape == (1, 100)
@@ -122,7 +123,7 @@ def test_a_download_happens_once_and_is_checked(folder, server):
 
 @pytest.mark.filterwarnings("ignore:2 gaps:workbench.DataWarning")
 def test_the_physionet_entry_from_a_local_copy(real, folder, server):
-    entry = wb.open_catalog().entry("physionet_motor")
+    entry = entries()["physionet_motor"]
     names = [url.rpartition("/")[2] for url in entry.url]
     for name in names:
         (folder / name).write_bytes((real / "motor" / name).read_bytes())

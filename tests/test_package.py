@@ -19,6 +19,7 @@ before = dict(xarray.get_options())
 import workbench
 assert dict(xarray.get_options()) == before
 heavy = {"mne", "holoviews", "panel", "bokeh", "tensorly", "sklearn", "matplotlib", "scipy.signal"}
+heavy |= {"numba", "dask.array"}
 print(sorted(heavy & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
@@ -45,3 +46,15 @@ def test_the_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL), {}
     exec("\n".join(blocks), names)
     assert any(isinstance(each, xr.DataArray | xr.Dataset) for each in names.values())
+
+
+@pytest.mark.parametrize("module", [wb, wb.stats, wb.simulate, wb.views, wb.reports])
+def test_completion_offers_the_public_names_alone(module):
+    assert [name for name in dir(module) if name[0] != "_"] == sorted(module.__all__)
+    assert all(getattr(module, name) is not None for name in module.__all__)
+
+
+def test_the_accessor_shows_its_methods_on_the_class_too():
+    assert "rqa" in dir(xr.DataArray.dfn)
+    assert xr.Dataset.dfn.rqa is wb.Accessor.rqa
+    assert isinstance(noise().dfn, wb.Accessor)

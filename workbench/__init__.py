@@ -5,46 +5,28 @@ accessor, the names in `__all__`, and the names in `__all__` of `stats`, `simula
 Every other module is private.
 """
 
-from workbench import reports, simulate, stats, views
-from workbench.accessor import Accessor
-from workbench.catalog import open_catalog, open_data
-from workbench.core.bands import BANDS
-from workbench.core.errors import DataWarning, InputError
-from workbench.core.events import seizures
-from workbench.io.arrays import from_array, from_features
-from workbench.io.bids import read_channels
-from workbench.io.cohorts import open_cohort
-from workbench.io.events import read_events
-from workbench.io.mne_objects import from_mne
-from workbench.io.recordings import open_recording
-from workbench.io.store import load, save
-from workbench.patients import open_seizures
-from workbench.signals.epochs import seizure_epochs, stack
+from typing import Any as _Any
+
+import lazy_loader as _lazy
+import xarray as _xr
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "BANDS",
-    "Accessor",
-    "DataWarning",
-    "InputError",
-    "from_array",
-    "from_features",
-    "from_mne",
-    "load",
-    "open_catalog",
-    "open_cohort",
-    "open_data",
-    "open_recording",
-    "open_seizures",
-    "read_channels",
-    "read_events",
-    "reports",
-    "save",
-    "seizure_epochs",
-    "seizures",
-    "simulate",
-    "stack",
-    "stats",
-    "views",
-]
+# The names are those of __init__.pyi. Their modules, with numba and dask, load on first use.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+
+
+class _DeferredAccessor:
+    """Stands in for the class `Accessor` until an array's `.dfn` is first used."""
+
+    def __call__(self, data: _Any) -> _Any:
+        return __getattr__("Accessor")(data)
+
+    def __getattr__(self, name: str) -> _Any:
+        return getattr(__getattr__("Accessor"), name)
+
+    def __dir__(self) -> list[str]:
+        return dir(__getattr__("Accessor"))
+
+
+_xr.register_dataset_accessor("dfn")(_xr.register_dataarray_accessor("dfn")(_DeferredAccessor()))

@@ -6,25 +6,35 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
-from workbench.dynamics import clusters, embedding, entropy, pathways, phases, recurrence, rqa, segments, states
-from workbench.factors import nmf, ntf, reuse, spectra
-from workbench.io import mne_objects
-from workbench.networks import centrality, connectivity
-from workbench.signals import (
-    artefacts,
-    epochs,
-    filters,
-    gaps,
-    lengths,
-    nodes,
-    periods,
-    power,
-    references,
-    sources,
-    surrogates,
-)
-from workbench.views import dispatch
-from workbench.views.explorer import launch
+from workbench.dynamics.clusters import clusters
+from workbench.dynamics.embedding import choose_delay, choose_embedding
+from workbench.dynamics.entropy import entropy
+from workbench.dynamics.pathways import alignment, dissimilarity, normalize, sammon
+from workbench.dynamics.phases import blocks
+from workbench.dynamics.recurrence import cross_recurrence, distances, joint_recurrence, recurrence
+from workbench.dynamics.rqa import rate_by_lag, rqa
+from workbench.dynamics.segments import segments
+from workbench.dynamics.states import states
+from workbench.factors.nmf import nmf, reconstruct
+from workbench.factors.ntf import ntf
+from workbench.factors.reuse import match, project
+from workbench.factors.spectra import spectrum
+from workbench.io.mne_objects import to_mne
+from workbench.networks.centrality import centrality, mean_connectivity
+from workbench.networks.connectivity import connectivity
+from workbench.signals.artefacts import artefacts, reject
+from workbench.signals.epochs import epochs
+from workbench.signals.filters import analytic, filter, notch, resample
+from workbench.signals.gaps import fill_gaps
+from workbench.signals.lengths import equalize
+from workbench.signals.nodes import label_nodes
+from workbench.signals.periods import gaps, periods
+from workbench.signals.power import band_power
+from workbench.signals.references import rereference
+from workbench.signals.sources import beamform
+from workbench.signals.surrogates import surrogates
+from workbench.views.dispatch import view
+from workbench.views.explorer.launch import explore
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -40,61 +50,65 @@ class _Method(Generic[P, R]):
         return self._function if accessor is None else MethodType(self._function, accessor._data)  # type: ignore[return-value]
 
 
-@xr.register_dataarray_accessor("dfn")
-@xr.register_dataset_accessor("dfn")
 class Accessor:
     """Dynamic functional networks: `.dfn` on every DataArray and Dataset."""
 
     def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
         self._data = data
 
-    filter = _Method(filters.filter)
-    notch = _Method(filters.notch)
-    resample = _Method(filters.resample)
-    analytic = _Method(filters.analytic)
-    fill_gaps = _Method(gaps.fill_gaps)
-    rereference = _Method(references.rereference)
-    label_nodes = _Method(nodes.label_nodes)
-    epochs = _Method(epochs.epochs)
-    gaps = _Method(periods.gaps)
-    periods = _Method(periods.periods)
-    reject = _Method(artefacts.reject)
-    artefacts = _Method(artefacts.artefacts)
-    surrogates = _Method(surrogates.surrogates)
-    equalize = _Method(lengths.equalize)
-    band_power = _Method(power.band_power)
-    beamform = _Method(sources.beamform)
-    to_mne = _Method(mne_objects.to_mne)
+    # Signals
+    filter = _Method(filter)
+    notch = _Method(notch)
+    resample = _Method(resample)
+    rereference = _Method(rereference)
+    analytic = _Method(analytic)
+    band_power = _Method(band_power)
+    beamform = _Method(beamform)
+    surrogates = _Method(surrogates)
+    fill_gaps = _Method(fill_gaps)
+    gaps = _Method(gaps)
+    artefacts = _Method(artefacts)
+    reject = _Method(reject)
+    label_nodes = _Method(label_nodes)
+    epochs = _Method(epochs)
+    periods = _Method(periods)
+    equalize = _Method(equalize)
+    to_mne = _Method(to_mne)
 
-    connectivity = _Method(connectivity.connectivity)
+    # Networks
+    connectivity = _Method(connectivity)
+    segments = _Method(segments)
+    centrality = _Method(centrality)
+    mean_connectivity = _Method(mean_connectivity)
+    normalize = _Method(normalize)
 
-    choose_delay = _Method(embedding.choose_delay)
-    choose_embedding = _Method(embedding.choose_embedding)
-    mean_connectivity = _Method(centrality.mean_connectivity)
-    centrality = _Method(centrality.centrality)
+    # Recurrence
+    distances = _Method(distances)
+    recurrence = _Method(recurrence)
+    cross_recurrence = _Method(cross_recurrence)
+    joint_recurrence = _Method(joint_recurrence)
+    rqa = _Method(rqa)
+    rate_by_lag = _Method(rate_by_lag)
+    blocks = _Method(blocks)
+    choose_delay = _Method(choose_delay)
+    choose_embedding = _Method(choose_embedding)
 
-    distances = _Method(recurrence.distances)
-    cross_recurrence = _Method(recurrence.cross_recurrence)
-    joint_recurrence = _Method(recurrence.joint_recurrence)
-    recurrence = _Method(recurrence.recurrence)
-    rate_by_lag = _Method(rqa.rate_by_lag)
-    rqa = _Method(rqa.rqa)
-    entropy = _Method(entropy.entropy)
-    states = _Method(states.states)
-    blocks = _Method(phases.blocks)
+    # States and pathways
+    states = _Method(states)
+    entropy = _Method(entropy)
+    dissimilarity = _Method(dissimilarity)
+    alignment = _Method(alignment)
+    sammon = _Method(sammon)
+    clusters = _Method(clusters)
 
-    view = _Method(dispatch.view)
-    explore = _Method(launch.explore)
-    ntf = _Method(ntf.ntf)
+    # Factors
+    ntf = _Method(ntf)
+    nmf = _Method(nmf)
+    match = _Method(match)
+    project = _Method(project)
+    reconstruct = _Method(reconstruct)
+    spectrum = _Method(spectrum)
 
-    normalize = _Method(pathways.normalize)
-    dissimilarity = _Method(pathways.dissimilarity)
-    alignment = _Method(pathways.alignment)
-    sammon = _Method(pathways.sammon)
-    clusters = _Method(clusters.clusters)
-    reconstruct = _Method(nmf.reconstruct)
-    nmf = _Method(nmf.nmf)
-    segments = _Method(segments.segments)
-    match = _Method(reuse.match)
-    project = _Method(reuse.project)
-    spectrum = _Method(spectra.spectrum)
+    # Views
+    view = _Method(view)
+    explore = _Method(explore)

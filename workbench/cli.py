@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from _workbench_command import command_parser
-from workbench.catalog import open_catalog, open_data
+from workbench.catalog.datasets import open_data
+from workbench.catalog.entries import entries
 from workbench.core.errors import InputError
 from workbench.reports.batches import batch
 from workbench.reports.lab import copy_notebooks, open_lab
@@ -31,10 +32,9 @@ def _list(arguments: argparse.Namespace) -> int:
             print(f"    {f'{each.name} = {each.default!r}':<44} {each.help}")
         print()
     if not arguments.study:
-        catalog = open_catalog()
         print("Catalogue (pass a name with -p data NAME)")
-        for name in catalog:
-            print(f"    {name:<28} {catalog.entry(name).description}")
+        for name, entry in entries().items():
+            print(f"    {name:<28} {entry.description}")
     return 0
 
 

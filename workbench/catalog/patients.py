@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from workbench.catalog import Source, open_catalog, open_data
+from workbench.catalog.datasets import Source, open_catalog, open_data
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import UNLABELLED, names_seizure
 from workbench.core.history import variable as described_variable
@@ -49,6 +49,8 @@ def _cut(data: Any, events: Any, label: Any, name: str) -> xr.DataArray:
     array = as_kind(data, "signals", "features", "networks")
     if "epoch" in array.dims and "duration" not in array.coords:
         return array
+    if "type" in array.coords and "epoch" not in array["type"].dims:  # the seizures' types need the name
+        array = array.drop_vars("type")
     cut = each_item(array, set(array.dims) - {"band"}, partial(seizure_epochs, events=events, label=label))
     if "epoch" not in array.dims:
         first, last = extent_of(array)

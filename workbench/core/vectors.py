@@ -99,7 +99,7 @@ class Layout:
             own[part.windows[complete]] = True
             kept.append(np.ascontiguousarray(values if complete.all() else values[complete]))
             lost[columns] |= np.isnan(values[~complete & part.present[part.windows][:, used].all(axis=1)]).any(axis=0)
-        note_lost_edges(lost.any(axis=0), self.members)
+        note_lost_edges(np.any(lost, axis=0), self.members)
         return Pooled(np.concatenate(kept), rows, columns)
 
     def apply(self, function: Callable[[Pooled], Any], item: xr.DataArray) -> Any:

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from workbench.catalog import open_catalog
+from workbench.catalog.entries import entries, listed
 from workbench.core.errors import InputError
 from workbench.io.tables import read_table
 from workbench.reports.studies import Study
@@ -35,10 +35,10 @@ def _files(name: Any, follow_tables: bool = True) -> Iterator[Path]:
 
 def _state(value: Any) -> list[Any]:
     """A catalogue entry as it is defined, and the size and time of every file."""
-    names, entry = value if isinstance(value, list) else [value], None
-    if isinstance(value, str) and value in (catalog := open_catalog()):
-        entry = catalog.entry(value)
-        names = [name for each in (entry.path, entry.events) for name in (each if isinstance(each, list) else [each])]
+    names, entry = listed(value), None
+    if isinstance(value, str) and value in (catalog := entries()):
+        entry = catalog[value]
+        names = [name for each in (entry.path, entry.events) for name in listed(each)]
     files = sorted({file for name in names if isinstance(name, str | Path) for file in _files(name)})
     return [repr(entry), [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]]
 

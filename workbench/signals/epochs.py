@@ -83,8 +83,8 @@ def epochs(
     """Cut one epoch for each event, from `before` seconds ahead of its onset to `after` past its end.
 
     Time 0 is the onset, to the nearest sample. Shorter epochs, and whatever lies outside the recording, are
-    padded with NaN. The events' columns become coordinates along the new dimension `epoch`. Features and
-    networks are cut by their windows' centres.
+    padded with NaN. The events' columns become coordinates along the new dimension `epoch`, with `event_` in front
+    where the name is taken. Features and networks are cut by their windows' centres.
 
     Parameters
     ----------

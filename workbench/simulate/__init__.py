@@ -20,3 +20,7 @@ __all__ = [
     "preseizure_states",
     "subnetworks",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__  # tab completion offers no private module

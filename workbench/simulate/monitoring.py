@@ -15,29 +15,13 @@ from workbench.core.kinds import positions_of
 from workbench.core.tasks import generator, root_seed
 from workbench.core.timeaxis import DAY
 from workbench.io.arrays import from_array
-from workbench.kernels.jit import Array, jit
+from workbench.kernels.generators import shape_noise
+from workbench.kernels.jit import Array
 from workbench.simulate.base import Simulation, drift
 
 _MINUTE = 60
 _BLOCK_VALUES, _WARM_UP = 2**21, 256
 _START_HOUR = 9
-
-
-@jit
-def _shape(shocks: Array, knots: Array, first: int, per_knot: float) -> Array:
-    """Autoregressive noise whose memory and tails follow (2, node, knot) values, in place of the shocks."""
-    for node in range(len(shocks)):
-        state, t = 0.0, 0
-        while t < shocks.shape[1]:
-            knot = max(int((first + t + 0.5) // per_knot), 0)
-            stop = min(max(int(np.ceil((knot + 1) * per_knot - 0.5)) - first, t + 1), shocks.shape[1])
-            memory = 1 / (1 + np.exp(-1.5 - 0.15 * knots[0, node, knot]))
-            gain, tails = np.sqrt(1 - memory**2), 0.3 * np.exp(0.3 * knots[1, node, knot])
-            for k in range(t, stop):
-                state = memory * state + gain * shocks[node, k]
-                shocks[node, k] = state * (1 + tails * abs(state))
-            t = stop
-    return shocks
 
 
 def _during(times: Array, spans: Array) -> Array:
@@ -77,7 +61,7 @@ class _Recipe:
         joins = [generator(self.seed, 1, at).standard_normal((nodes, _WARM_UP)) for at in (start, stop)]
         shocks = generator(self.seed, 2, start).standard_normal((nodes, _WARM_UP + stop - start))
         shocks[:, -_WARM_UP:], shocks[:, :_WARM_UP] = joins[1], joins[0]
-        signals = _shape(shocks, self.course(), start - _WARM_UP, _MINUTE * self.sfreq)[:, _WARM_UP:]
+        signals = shape_noise(shocks, self.course(), start - _WARM_UP, _MINUTE * self.sfreq)[:, _WARM_UP:]
         times = np.arange(start, stop) / self.sfreq
         ictal = _during(times, self.seizures)
         signals[:, ictal] += 5 * np.sin(2 * np.pi * min(4, self.sfreq / 5) * times[ictal]) ** 3

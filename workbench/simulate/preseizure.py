@@ -13,7 +13,8 @@ from workbench.core.history import variable
 from workbench.core.tasks import generator, root_seed
 from workbench.core.timeaxis import DAY, HOUR
 from workbench.io.arrays import from_array
-from workbench.kernels.jit import Array, jit, span
+from workbench.kernels.generators import add_source
+from workbench.kernels.jit import Array
 from workbench.simulate.base import Simulation, drift
 
 _MINUTE = 60
@@ -24,17 +25,6 @@ _ONSET, _SEIZURE = 2 * DAY + 12 * HOUR, 60
 _VISIT, _BETWEEN_ARTEFACTS = 2.0, 900
 #: The ordinary states, which the high-connectivity state precedes in the table of loadings.
 _ORDINARY = 6
-
-
-@jit
-def _add_source(signals: Array, source: Array, ends: Array, loadings: Array) -> None:
-    """Add one source, with the (visit, node) loadings of the visits that end at `ends`."""
-    for node in range(len(signals)):
-        start = 0
-        for visit in range(len(ends)):
-            for t in span(start, ends[visit]):
-                signals[node, t] += loadings[visit, node] * source[t]
-            start = ends[visit]
 
 
 @dataclass(frozen=True)
@@ -64,7 +54,7 @@ class _Patient:
         (_, nodes), (start, stop) = block_info[None]["array-location"]
         rng, size = generator(self.seed, start), stop - start
         signals = rng.standard_normal((nodes, size))
-        _add_source(signals, rng.standard_normal(size), *self._visits(rng, start, size))
+        add_source(signals, rng.standard_normal(size), *self._visits(rng, start, size))
         for first in rng.integers(size, size=rng.poisson(size / self.sfreq / _BETWEEN_ARTEFACTS)):
             burst = signals[:, first : first + round(self.sfreq)]
             burst += 20 * rng.standard_normal(burst.shape[1])
@@ -124,7 +114,7 @@ def preseizure_states(
     Parameters
     ----------
     patients
-        How many. The data and the events are then dicts, and the truth lies along `patient`.
+        How many. The data and the events are then dicts, and the truth lies along `subject`.
     days_after
         How long the recording goes on after the seizure.
     effect, daily
@@ -143,6 +133,6 @@ def preseizure_states(
     made = {f"P{k + 1}": _one_patient(int(generator(seed, k).integers(2**63)), *settings) for k in range(count)}
     if patients is None:
         return made["P1"]
-    truth = xr.concat([each.truth for each in made.values()], "patient").assign_coords(patient=list(made))
+    truth = xr.concat([each.truth for each in made.values()], "subject").assign_coords(subject=list(made))
     data, events = ({name: each[field] for name, each in made.items()} for field in range(2))
     return Simulation(data, events, truth)

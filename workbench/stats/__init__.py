@@ -45,3 +45,7 @@ __all__ = [
     "tracking",
     "type_contrast",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__  # tab completion offers no private module

@@ -1,0 +1,1 @@
+"""Named datasets, and the ways in which studies open their data."""
