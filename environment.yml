@@ -16,6 +16,7 @@ dependencies:
   - lazy-loader>=0.4
   - matplotlib>=3.11
   - mne>=1.10
+  - mne-bids>=0.17
   - nbconvert>=7.16
   - numba>=0.61
   - numpy>=2.1

@@ -2,6 +2,8 @@
 
 import datetime
 import pickle
+import shutil
+import warnings
 
 import edfio
 import h5py
@@ -12,6 +14,7 @@ import pytest
 import scipy.io
 import xarray as xr
 from conftest import no_computing, noise
+from ctf_files import TESLA_A_STEP, write_ctf
 
 import workbench as wb
 
@@ -127,6 +130,79 @@ def test_brainvision_keeps_its_pauses(tmp_path):
     assert wb.seizures(wb.read_events(tmp_path))["onset"].tolist() == [10.5]
     np.testing.assert_allclose(signals.sel(time=10.5), VALUES[:, 250], atol=1e-6)
     assert signals.sel(time=slice(2, 9.99)).isnull().all()
+
+
+def test_a_ctf_folder_is_one_recording(tmp_path):
+    steps, names = (1e4 * VALUES).round().astype(int), ["MLC11-2908", "MLC12-2908", "MRC11-2908"]
+    write_ctf(tmp_path / "rest.ds", steps, 100, names, trials=4)
+    for source in (tmp_path / "rest.ds", tmp_path):
+        signals = wb.open_recording(source)
+        np.testing.assert_allclose(signals, steps * TESLA_A_STEP, rtol=1e-6)
+    np.testing.assert_allclose(signals[1, 95:205], steps[1, 95:205] * TESLA_A_STEP, rtol=1e-6)
+    assert (signals["node"].values.tolist(), signals.attrs["units"]) == (names, "T")
+    assert signals["start_time"] == np.datetime64("2024-03-13T22:15")
+    np.testing.assert_allclose([signals["x"], signals["y"]], [[-0.02] * 3, [0, 0.01, 0.02]], atol=1e-6)
+
+
+def test_eeglab_trials_become_epochs(tmp_path):
+    trials = VALUES.reshape(3, 4, 100)
+    marks = [("cue", 100 * k + 21, k + 1) for k in range(4)]
+    content = {"nbchan": 3, "pnts": 100, "trials": 4, "srate": 100.0, "xmin": -0.2, "xmax": 0.79}
+    content |= {
+        "data": trials.swapaxes(1, 2),
+        "chanlocs": np.array([("Fz",), ("Cz",), ("Pz",)], [("labels", object)]),
+        "event": np.array(marks, [("type", object), ("latency", float), ("epoch", float)]),
+        "epoch": np.array(
+            [(k + 1, "cue", 0) for k in range(4)], [(n, object) for n in ("event", "eventtype", "eventlatency")]
+        ),
+    }
+    scipy.io.savemat(tmp_path / "trials.set", {"EEG": content}, appendmat=False)
+    signals = wb.open_recording(tmp_path / "trials.set")
+    assert signals.dims == ("epoch", "node", "time")
+    np.testing.assert_allclose(signals, 1e-6 * trials.swapaxes(0, 1))
+    np.testing.assert_allclose(signals["time"], np.arange(-20, 80) / 100)
+
+
+@pytest.fixture
+def dataset(tmp_path):
+    """The path of a BIDS recording in EDF, whose channel Pz is bad."""
+    import mne_bids
+
+    info = mne.create_info(["Fz", "Cz", "Pz"], 100, "eeg")
+    raw = mne.io.RawArray(1e-6 * VALUES, info, verbose="error")
+    path = mne_bids.BIDSPath("01", task="rest", datatype="eeg", root=tmp_path)
+    with warnings.catch_warnings(action="ignore"):
+        path = mne_bids.write_raw_bids(raw, path, format="EDF", allow_preload=True, verbose="error")
+        mne_bids.mark_channels(path, ch_names="Pz", status="bad", descriptions="loose", verbose="error")
+    return path
+
+
+def test_bids_trials_are_not_taken_for_one_stretch(dataset):
+    import mne_bids
+
+    description = dataset.copy().update(extension=".json")
+    mne_bids.update_sidecar_json(description, {"RecordingType": "epoched", "EpochLength": 1}, verbose="error")
+    signals = wb.open_recording(dataset.root)
+    assert (signals["node"].values.tolist(), signals["status"].values.tolist()) == (["Fz", "Cz"], ["good"] * 2)
+    np.testing.assert_allclose(signals, 1e-6 * VALUES[:2].reshape(2, 4, 100).swapaxes(0, 1), atol=2e-10)
+    mne_bids.update_sidecar_json(description, {"EpochLength": 1.5}, verbose="error")
+    with pytest.raises(wb.InputError, match="no EpochLength that divides its 4 s"):
+        wb.open_recording(dataset.root)
+
+
+@pytest.mark.parametrize(("system", "place"), [("CapTrak", [0.09, 0.02, 0.03]), ("EEGLAB", [-0.02, 0.09, 0.03])])
+def test_bids_positions_point_right_ahead_and_up(dataset, system, place):
+    (dataset.directory / "sub-01_electrodes.tsv").write_text("name\tx\ty\tz\nFz\t90\t20\t30\n")
+    frame = f'{{"EEGCoordinateSystem": "{system}", "EEGCoordinateUnits": "mm"}}'
+    (dataset.directory / "sub-01_coordsystem.json").write_text(frame)
+    np.testing.assert_allclose([wb.open_recording(dataset.root)[axis][0] for axis in "xyz"], place)
+
+
+def test_bids_that_mne_bids_refuses_gives_the_same(real, tmp_path):
+    root = shutil.copytree(real / "formats/tiny_bids", tmp_path / "bids", copy_function=shutil.copyfile)
+    (table,) = root.rglob("*_channels.tsv")
+    table.write_text("Typed by hand\n" + table.read_text("utf-8-sig"), "utf-16")
+    xr.testing.assert_equal(wb.open_recording(root), wb.open_recording(real / "formats/tiny_bids"))
 
 
 def meg_raw(date=None):

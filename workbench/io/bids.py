@@ -17,7 +17,7 @@ from workbench.core.kinds import RESERVED
 from workbench.io.arrays import clock_time
 from workbench.io.cells import fault, is_blank, numbers, typed
 from workbench.io.channels import keyed, match_key, numbered
-from workbench.io.parts import Channel, Part, stamp
+from workbench.io.parts import Channel, Part, Run, stamp
 from workbench.io.tables import existing, find_column, key_of, read_table, read_text
 
 _NAME = ("name", "channel", "channel_name", "contact", "electrode", "label", "node")
@@ -101,13 +101,15 @@ def read_channels(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _positions(path: Path) -> dict[str, dict[str, float]]:
-    """Electrodes' positions in metres, from the first file that gives their unit."""
+    """Electrodes' positions in metres, right, ahead and up, from the first file that gives their unit."""
     for file in _beside(path, "electrodes.tsv"):
         system = file.with_name(file.name.replace("electrodes.tsv", "coordsystem.json"))
         text = read_text(system) if system.exists() else ""
         unit = re.search(r'"i?EEGCoordinateUnits"\s*:\s*"(m|cm|mm)"', text)
         if unit and {"name", "x", "y", "z"} <= set(table := read_table(file)):
             places = np.transpose([numbers(table, axis) for axis in "xyz"]) * {"m": 1, "cm": 0.01, "mm": 0.001}[unit[1]]
+            if re.search(r'"i?EEGCoordinateSystem"\s*:\s*"(CTF|4DBti|KitYokogawa|EEGLAB)', text):
+                places = places[:, [1, 0, 2]] * [-1, 1, 1]  # their x points to the nose, and their y to the left
             named = zip(table["name"], places.tolist(), strict=True)
             return {match_key(n): dict(zip("xyz", at, strict=True)) for n, at in named if np.isfinite(at).all()}
     return {}
@@ -157,6 +159,24 @@ def _described(channels: list[Channel], file: Path) -> tuple[list[Channel], list
     return result, [f"{file.name} does not list {listing(absent, 6)}."] * bool(absent)
 
 
+def _cut_into_trials(part: Part, file: Path) -> Part:
+    """Trials that a continuous format stores end to end, as the recording's JSON file declares them."""
+    text = read_text(file)
+    if part.epoched or not re.search(r'"RecordingType"\s*:\s*"epoched"', text):
+        return part
+    stated = re.search(r'"EpochLength"\s*:\s*(\d+\.?\d*(e[-+]?\d+)?)', text, re.IGNORECASE)
+    sfreq = max(channel.sfreq for channel in part.channels)
+    length = round(float(stated[1]) * sfreq) / sfreq if stated else 0.0
+    stored = sum(run.duration for run in part.runs)
+    count = round(stored / length) if length else 0
+    if not count or abs(count * length - stored) > 0.5 / sfreq:
+        raise InputError(
+            f"{file.name} says that the recording is epoched, but gives no EpochLength that divides its {stored:g} s. "
+            "Correct EpochLength, or RecordingType."
+        )
+    return replace(part, runs=[Run(0.0, k * length, length) for k in range(count)], epoched=True)
+
+
 def with_sidecars(part: Part) -> Part:
     """A file's description, corrected by the BIDS files beside it."""
     if not is_bids(part.path):
@@ -169,4 +189,6 @@ def with_sidecars(part: Part) -> Part:
         part = replace(part, channels=placed)
     if (file := sidecar(part.path, "scans.tsv")) and (start := scan_times(file).get(part.path)) is not None:
         part = replace(part, start=start, dated=True)
+    if part.channels and (file := sidecar(part.path, f"_{part.path.name.rpartition('_')[2].partition('.')[0]}.json")):
+        part = _cut_into_trials(part, file)
     return part

@@ -1,9 +1,10 @@
-"""The formats that MNE-Python reads: BrainVision, EEGLAB, FIF, CTF, Nihon Kohden and others."""
+"""The formats that MNE-Python reads: BrainVision, EEGLAB, FIF, CTF, Nihon Kohden and others, also in BIDS."""
 
 import bisect
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ import pandas as pd
 
 from workbench.core.errors import InputError
 from workbench.io.arrays import clock_time
+from workbench.io.bids import is_bids
 from workbench.io.parts import Channel, Part, Reader, Run, WholeFile, check_channel_count, events_from, loaded
 from workbench.kernels.jit import Array
 
@@ -64,6 +66,15 @@ def raw_part(raw: Any, path: Path, read: Reader) -> Part:
     )
 
 
+def _through_bids(path: Path) -> Any:
+    """A BIDS recording as mne-bids reads it. None where it refuses the side files, which `with_sidecars` may take."""
+    import mne_bids
+
+    with suppress(Exception):  # of all kinds; a fault of the recording itself comes up again without mne-bids
+        return mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path))
+    return None
+
+
 def _open(path: Path) -> Any:
     """The file as a Raw, or as Epochs."""
     import mne
@@ -71,6 +82,8 @@ def _open(path: Path) -> Any:
     name = path.name.lower()
     try:
         with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+            if is_bids(path) and (opened := _through_bids(path)) is not None:
+                return opened
             if re.search(r"[-_]epo\.fif", name):
                 return mne.read_epochs(path)
             try:
