@@ -104,6 +104,15 @@ def test_epochs_of_unequal_length(lazy):
         assert signals.dfn.epochs(events.assign(onset=[1, 50, 3])).epoch.values.tolist() == [0, 2]
 
 
+def test_an_event_column_does_not_replace_a_coordinate():
+    signals = noise(nodes=2).assign_coords(type=("node", ["depth", "grid"]))
+    events = pd.DataFrame({"onset": [2.0, 9.0], "duration": 1.0, "type": ["focal", "general"], "time": ["am", "pm"]})
+    epochs = signals.dfn.epochs(events)
+    assert epochs["type"].values.tolist() == ["depth", "grid"]
+    assert epochs["event_type"].values.tolist() == ["focal", "general"]
+    assert epochs["event_time"].values.tolist() == ["am", "pm"]
+
+
 def test_stack_matches_nodes_and_times():
     first, second = noise(seconds=3), noise(seconds=2, seed=1)
     both = wb.stack({"a": first, "b": second[::-1, 50:]}, "subject")
