@@ -31,6 +31,15 @@ def test_equals_the_plain_formula(metric, orthogonalize, seed, step):
     assert_allclose(off_diagonal(found), off_diagonal(expected), atol=1e-9)
 
 
+@pytest.mark.parametrize(("nodes", "window", "step"), [(40, 0.17, 0.17), (41, 4.96, 1), (42, 10.01, 13)])
+def test_unfiltered_correlation_is_numpys_however_many_runs_and_tiles_it_takes(nodes, window, step):
+    signals = with_gaps(noise(nodes=nodes, seconds=600), 0) + 1000
+    found = signals.dfn.connectivity("correlation", window=window, step=step)
+    pieces = np.lib.stride_tricks.sliding_window_view(signals.values, round(100 * window), 1)[:, :: round(100 * step)]
+    expected = np.array([np.corrcoef(piece) for piece in pieces.swapaxes(0, 1)])
+    assert_allclose(off_diagonal(found), off_diagonal(expected), atol=1e-11)
+
+
 @pytest.mark.threaded
 @pytest.mark.parametrize("orthogonalize", [None, "regression", "pointwise", "symmetric"])
 @settings(max_examples=3)

@@ -9,6 +9,9 @@ import numpy as np
 
 from workbench.kernels.jit import Array, jit, jit_inline, jit_sums, span
 
+#: So many samples of every channel stay in the cache. No power of two, whose rows would evict each other.
+_STRETCH = 496
+
 
 @jit_inline
 def _empty_sums(cuts: Array, count: int, nodes: int) -> Array:
@@ -183,22 +186,48 @@ def correlate_sums(
 
 
 @jit_sums
+def _add_products(rows: Array, length: int, gram: Array) -> None:
+    """The upper triangle of `rows @ rows.T`, three rows by three: at these sizes, twice as fast as BLAS."""
+    for i in range(0, len(rows), 3):
+        a, b, c = rows[i], rows[i + 1], rows[i + 2]
+        for j in range(i, len(rows), 3):
+            x, y, z = rows[j], rows[j + 1], rows[j + 2]
+            ax = ay = az = bx = by = bz = cx = cy = cz = 0.0
+            for t in span(0, length):
+                ax, ay, az = ax + a[t] * x[t], ay + a[t] * y[t], az + a[t] * z[t]
+                bx, by, bz = bx + b[t] * x[t], by + b[t] * y[t], bz + b[t] * z[t]
+                cx, cy, cz = cx + c[t] * x[t], cy + c[t] * y[t], cz + c[t] * z[t]
+            tile = (ax, ay, az, bx, by, bz, cx, cy, cz)
+            for k in range(9):
+                gram[np.uint64(i + k // 3), np.uint64(j + k % 3)] += tile[k]
+
+
+@jit_sums
 def covariances(signals: Array, starts: Array, stops: Array) -> tuple[Array, Array]:
     """Centred sums of squares by (window, node), NaN if constant, and of products by (window, edge)."""
     nodes = len(signals)
     products, squares = np.empty((len(starts), nodes * (nodes - 1) // 2)), np.empty((len(starts), nodes))
-    means = np.empty(nodes)
+    means, padded = np.empty(nodes), nodes + -nodes % 3
+    centred, gram = np.zeros((padded, _STRETCH)), np.empty((padded, padded))
     for window in range(len(starts)):
-        start, length = np.uint64(starts[window]), stops[window] - starts[window]
-        centred = np.empty((nodes, length))
+        start, stop = starts[window], stops[window]
+        length = stop - start
         for i in span(0, nodes):
             total = 0.0
-            for t in span(0, length):
-                total += signals[i, start + t]
-            means[i] = mean = total / length
-            for t in span(0, length):
-                centred[i, t] = signals[i, start + t] - mean
-        gram = centred @ centred.T
+            for t in span(start, stop):
+                total += signals[i, t]
+            means[i] = total / length
+        gram[:] = 0
+        for first in range(start, stop, _STRETCH):
+            size = min(stop - first, _STRETCH)
+            rounded = size + -size % 16  # zeros fill the last vector
+            for i in span(0, nodes):
+                source, row, mean = signals[i, first:], centred[i], means[i]
+                for t in span(0, size):
+                    row[t] = source[t] - mean
+                for t in span(size, rounded):
+                    row[t] = 0
+            _add_products(centred, rounded, gram)
         edge = np.uint64(0)
         for i in span(0, nodes):
             squares[window, i] = gram[i, i] if gram[i, i] > 1e-26 * length * means[i] ** 2 else np.nan

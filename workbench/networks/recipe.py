@@ -18,6 +18,7 @@ from workbench.signals.filters import analytic_margin
 from workbench.signals.leakage import record_moments, unmix
 
 _CORE = ("node", "time")
+_CACHED_BYTES = 2 * 2**20
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,25 @@ class Recipe:
                 missing = missing | band.missing
             yield band, missing
 
+    def _runs(self, signals: Array, windows: Windows, origin: int) -> Iterator[tuple[slice, Array, int]]:
+        """Runs of windows, each with its samples and their origin. Without filters, these can fit in the cache."""
+        if self.bands is not None:
+            yield slice(None), signals, origin
+            return
+        count = max(len(windows) * _CACHED_BYTES // (signals.nbytes + 8 * len(windows) * len(signals) ** 2), 1)
+        for first in range(0, len(windows), count):
+            run = slice(first, first + count)
+            start, stop = int(windows.starts[first]), int(windows.stops[run][-1])
+            yield run, signals[:, start - origin : stop - origin], start
+
     def __call__(self, signals: Array, where: tuple[Windows, int], *record: Array) -> Array:
         bands = len(self.bands.edges) if self.bands else 1
         result = np.empty((len(self.metrics), bands, len(where[0]), len(signals), len(signals)), self.dtype)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for place, (band, missing) in enumerate(self._each_band(signals, where, *record)):
-                for row, metric in enumerate(self.metrics):
-                    edges.unpack_into(metric.kernel(band), missing, result[row, place])
+            for run, block, origin in self._runs(signals, *where):
+                for place, (band, missing) in enumerate(self._each_band(block, (where[0][run], origin), *record)):
+                    for row, metric in enumerate(self.metrics):
+                        edges.unpack_into(metric.kernel(band), missing, result[row, place, run])
         return result
 
     def _envelope_moments(self, signals: Array, where: tuple[Windows, int], moments: Array) -> Array:
