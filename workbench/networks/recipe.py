@@ -134,7 +134,7 @@ class Recipe:
         if self.segment and len(windows) > 1 and windows.starts[1] % (self.segment - self.segment // 2):
             cost += 16 * nodes * int(windows.stops[0])  # windows that share no segment each hold their own
         hop = (windows.stops[-1] - windows.starts[0]) / len(windows)
-        if hop == 1:  # a piece of one-sample windows is far shorter than its margins, so let it be larger
+        if hop == 1 and self.scales:  # such a piece is far shorter than the wavelets' margins, so let it be larger
             cost /= 3
         cost += max((16 * nodes * hop * len(each.sizes) / each.stride for each in self.scales), default=0)
         sizes = {"_metric": len(self.metrics), "_band": bands, "window": None, "node_i": nodes, "node_j": nodes}
