@@ -52,6 +52,15 @@ def test_windows_average_the_samples_in_any_chunking_and_units(orthogonalize):
         assert_allclose(found, expected, atol=1e-7)
 
 
+def test_one_lazy_metric_at_every_sample_is_computed_without_the_others(monkeypatch):
+    signals, options = with_gaps(noise(), 0), {"bands": ["theta", "beta"], "orthogonalize": "regression"}
+    expected = signals.dfn.connectivity(["iac", "pdd", "wavelet_coherence"], **options)
+    lazy = signals.chunk().dfn.connectivity(["iac", "pdd", "wavelet_coherence"], **options)
+    xr.testing.assert_allclose(lazy, expected, atol=1e-7)
+    monkeypatch.delattr("workbench.kernels.wavelets.coherence")
+    assert_allclose(lazy.sel(metric="iac", band="beta"), expected.sel(metric="iac", band="beta"), atol=1e-7)
+
+
 def test_orthogonalisation_undoes_what_mixing_adds_to_iac():
     sources = np.random.default_rng(0).standard_normal((2, 60_000))
 

@@ -104,6 +104,13 @@ def test_epochs_of_unequal_length(lazy):
         assert signals.dfn.epochs(events.assign(onset=[1, 50, 3])).epoch.values.tolist() == [0, 2]
 
 
+def test_many_lazy_epochs_stay_in_few_chunks():
+    signals, events = noise(seconds=600), pd.DataFrame({"onset": 5 + 9.13 * np.arange(60), "duration": 6.0})
+    epochs = signals.chunk(time=500).dfn.epochs(events)
+    assert epochs.data.npartitions == 2 * 60
+    assert_array_equal(epochs, signals.dfn.epochs(events))
+
+
 def test_an_event_column_does_not_replace_a_coordinate():
     signals = noise(nodes=2).assign_coords(type=("node", ["depth", "grid"]))
     events = pd.DataFrame({"onset": [2.0, 9.0], "duration": 1.0, "type": ["focal", "general"], "time": ["am", "pm"]})

@@ -195,7 +195,8 @@ class _Job:
                 )
         graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data, *extras])
         added = ladder.layers()
-        needs = {**graph.dependencies, name: graph.dependencies[name] | set(added)} | {key: set() for key in added}
+        needs = {**graph.dependencies, **dict.fromkeys(added, set[str]())}
+        needs[name] = needs[name] | set(added)
         graph = HighLevelGraph({**graph.layers, **added}, needs)
         return [self._lazy_output(graph, name, place, items) for place in range(len(self.outputs))]
 
@@ -242,6 +243,14 @@ def map_blocks(
     else:
         results = job.in_memory(np.asarray(data), given)
     return [xr.Variable((*items, *out.sizes), values) for out, values in zip(outputs, results, strict=True)]
+
+
+def side_by_side(parts: Sequence[xr.Variable], dim: Hashable, along: str) -> xr.Variable:
+    """Join parts along `dim`. Left alone, dask would cut each of them along `along` wherever any is cut."""
+    cuts = {part.chunksizes[along] for part in parts if part.chunks}
+    if len(cuts) > 2:
+        parts = [part.chunk({along: max(map(max, cuts))}) for part in parts]
+    return xr.Variable.concat(parts, dim)
 
 
 def item_numbers(array: xr.DataArray, core: Sequence[Hashable]) -> xr.Variable:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from workbench.core.bands import Bands
+from workbench.core.blocks import side_by_side
 from workbench.core.errors import InputError, listing
 from workbench.core.history import variable
 from workbench.core.kinds import Data
@@ -70,7 +71,7 @@ class GivenWindows:
         starts, stops = self.starts.isel(item), self.stops.isel(item)
         if starts.ndim > 1:
             dim = starts.dims[0]
-            return xr.Variable.concat([self.map(compute, {**item, dim: k}) for k in range(starts.shape[0])], dim)
+            return side_by_side([self.map(compute, {**item, dim: k}) for k in range(starts.shape[0])], dim, "window")
         real = (starts + stops).notnull().values
         if not real.any():
             nothing = compute(item, Windows(range(1), range(2, 3))) * np.float32("nan")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from workbench.core.bands import Bands
-from workbench.core.blocks import Output, Piece, map_blocks, plan_samples, plan_windows, second_pass
+from workbench.core.blocks import Output, Piece, map_blocks, plan_samples, plan_windows, second_pass, side_by_side
 from workbench.core.windows import Windows
 from workbench.kernels import edges, filters, wavelets
 from workbench.kernels.jit import Array
@@ -130,6 +130,11 @@ class Recipe:
     def apply(self, signals: xr.DataArray, windows: Windows) -> xr.Variable:
         """The networks by (..., _metric, _band, window, node_i, node_j)."""
         nodes, bands = signals.sizes["node"], len(self.bands.names) if self.bands else 1
+        if signals.chunks and len(windows) == signals.sizes["time"] and len(self.metrics) * bands > 1:
+            # At every sample, shared transforms save little. Apart, one can be streamed without the others.
+            by_metric = [replace(self, metrics=(metric,)) for metric in self.metrics]
+            dim, parts = ("_band", map(self.for_band, range(bands))) if bands > 1 else ("_metric", iter(by_metric))
+            return side_by_side([part.apply(signals, windows) for part in parts], dim, "window")
         cost = 8.0 * nodes**2 * len(self.metrics) * bands
         if self.segment and len(windows) > 1 and windows.starts[1] % (self.segment - self.segment // 2):
             cost += 16 * nodes * int(windows.stops[0])  # windows that share no segment each hold their own

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from workbench.core.blocks import side_by_side
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import as_events, seizures
 from workbench.core.history import recorded, variable
@@ -44,7 +45,7 @@ def _padded(array: xr.DataArray, along: str, start: int, stop: int, origin: int,
 def _stacked(parts: list[xr.Variable], dim: str, like: xr.DataArray, first: int, origin: float = 0.0) -> xr.DataArray:
     """Parts of one length along a new dimension. Their first entry lies `first` steps after `origin`."""
     along, rate, _ = _axis_of(like)
-    values = xr.Variable.concat(parts, dim)
+    values = side_by_side(parts, dim, along)
     result = labelled(values, coords_without(like, along)).rename(like.name).assign_attrs(like.attrs)
     steps = range(first, first + values.sizes[along])
     if along == "time":
