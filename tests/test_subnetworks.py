@@ -8,7 +8,7 @@ from test_ntf import MODELS, planted, recovery
 
 import workbench as wb
 from workbench.views.heads import node_places
-from workbench.views.subnetworks import strongest_edges
+from workbench.views.subnetworks import nodes_to_name, strongest_edges
 
 
 @pytest.mark.parametrize("temporal", MODELS)
@@ -149,6 +149,11 @@ def test_nodes_go_on_a_head_by_position_or_name_and_else_on_a_circle():
     assert not places(["C1", "C2", "LA1", "LA2"])[1]
     weights = np.arange(10.0)
     assert np.transpose(strongest_edges(np.outer(weights, weights))).tolist() == [[7, 8], [7, 9], [8, 9]]
+
+
+def test_a_name_that_would_cover_a_stronger_nodes_is_left_out():
+    places, names = np.array([[0, 0], [0.1, 0.05], [0.6, 0], [0, 0.5]]), np.array(["Cp3", "Cp1", "C4", "Fz"])
+    assert nodes_to_name(np.array([2, 5, 1, 0]), places, names) == [1, 2]
 
 
 def test_every_form_of_factors_is_drawn():

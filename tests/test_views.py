@@ -82,3 +82,10 @@ def test_axes_carry_units():
     )
     figure = style.holoviews().render(curve.dfn.view(), backend="bokeh")
     assert (figure.xaxis.axis_label, figure.yaxis.axis_label) == ("lag (s)", "a (V)")
+
+
+@pytest.mark.parametrize("step", [1, 1 / 160])
+def test_even_values_on_a_lattice_make_an_even_histogram(step):
+    values = xr.DataArray(0.1 + step * (np.arange(6000) % 60), dims="window")
+    (bars,) = wb.views.histogram(values)
+    assert_allclose(bars.dimension_values(1), 1 / 30)

@@ -44,3 +44,17 @@ def envelope(signals: xr.DataArray, most: int) -> tuple[Array, Array]:
     (extremes,) = map_blocks(_extremes, signals, core, [output], along="time", pieces=pieces)
     times = signals["time"].variable[(starts + bins.bounds()[1]) // 2].values
     return np.repeat(times, 2), extremes.values.reshape(signals.sizes["node"], -1)
+
+
+def histogram_edges(values: Array) -> Array:
+    """Bins for finite values. On a lattice, such as counts or whole samples, each bin holds as many of its points."""
+    count, distinct = int(np.clip(np.sqrt(len(values)), 5, 40)), np.unique(values).astype(float)
+    extent = np.ptp(distinct) if len(distinct) else 0
+    gaps = np.diff(distinct)
+    if extent and (gaps := gaps[gaps > 1e-6 * extent]).size:
+        step = gaps.min()
+        points = round(extent / step) + 1
+        if points <= 10 * count and np.allclose(gaps / step, np.round(gaps / step), atol=0.01):
+            width = -(-points // count)
+            return distinct[0] + step * (width * np.arange(-(-points // width) + 1) - 0.5)
+    return np.histogram_bin_edges(values, count)

@@ -12,7 +12,7 @@ from workbench.core.kinds import as_dims
 from workbench.core.windows import window_centres
 from workbench.kernels.jit import Array
 from workbench.views import style
-from workbench.views.aggregate import bin_starts, block_means
+from workbench.views.aggregate import bin_starts, block_means, histogram_edges
 from workbench.views.compose import choices, event_marks, finish, midnight_marks, own_events, selectable, time_unit
 
 #: No image has more cells than its frame has pixels: the browser would drop the others.
@@ -56,6 +56,8 @@ def _groups(array: xr.DataArray, by: str | None) -> list[tuple[str, xr.DataArray
         return [("", array, style.COLOURS[0])]
     if by in array.dims:
         parts = {label: array.isel({by: k}) for k, label in enumerate(choices(array, by))}
+        if array[by].dtype.kind in "iu":  # a bare number explains nothing in a legend
+            parts = {f"{style.name_of(array[by])} {label}": part for label, part in parts.items()}
     elif by in array.coords and array[by].ndim == 1:
         values, dim = array[by].values, array[by].dims[0]
         parts = {style.text(label): array.isel({dim: values == label}) for label in pd.unique(values)}
@@ -120,9 +122,12 @@ def lines(
             ends = np.nanmin(along) * scale, np.nanmax(along) * scale
             layers += event_marks(own_events(part, events), *ends, scale=scale)
             layers += midnight_marks(part, *ends, scale=scale)
-        ticks = {} if numbers else _categories(part["value"], dim, "x")
+        look = {} if numbers else _categories(part["value"], dim, "x")
+        if numbers and dim not in _TIMES and len(along) <= 30:
+            look["padding"] = (0.05, 0.1)  # room for the dots at the ends
+            look |= {"xticks": along.tolist()} if len(along) <= 10 and (np.diff(along) == 1).all() else {}
         size = style.WIDE if dim in _TIMES else style.HALF
-        return finish(hv.Overlay(layers), _heading(array, title), size, **ticks | options)
+        return finish(hv.Overlay(layers), _heading(array, title), size, **look | options)
 
     return selectable(both, (dim, by), draw)
 
@@ -318,7 +323,7 @@ def histogram(
 
     def draw(part: xr.DataArray) -> Any:
         everything = _finite(part)
-        edges = np.histogram_bin_edges(everything, int(np.clip(np.sqrt(len(everything)), 5, 40)))
+        edges = histogram_edges(everything)
         layers = []
         for name, series, colour in _groups(part, by):
             counts = np.histogram(_finite(series), edges)[0]

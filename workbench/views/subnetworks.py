@@ -16,6 +16,8 @@ from workbench.views.compose import finish, layout, selectable
 from workbench.views.heads import node_places
 
 _STRONGEST, _SIDE, _MOST_NAMES = 0.05, 190, 14
+#: The width and height of a letter, in head radii.
+_LETTER = 0.085, 0.15
 _FRAME = {"frame_width": _SIDE, "frame_height": _SIDE}
 #: Room for the axis of a curve in the same column, with which Bokeh aligns the frame and would else crop it.
 _BORDER = {"plot.min_border_left": 72}
@@ -30,6 +32,17 @@ def strongest_edges(pattern: Array) -> tuple[Array, Array]:
     return rows[order], columns[order]
 
 
+def nodes_to_name(degree: Array, places: Array, names: Array) -> list[int]:
+    """Up to six of the best-connected nodes, whose names do not overlap."""
+    named: list[int] = []
+    widths = _LETTER[0] * np.char.str_len(names)
+    for node in np.argsort(-degree, kind="stable")[: np.count_nonzero(degree)]:
+        across, ahead = np.abs(places[named] - places[node]).T
+        if len(named) < 6 and ((across > (widths[named] + widths[node]) / 2) | (ahead > _LETTER[1])).all():
+            named.append(int(node))
+    return named
+
+
 def _graph(pattern: xr.DataArray, places: Array, head: bool) -> Any:
     hv, values, turn = style.holoviews(), pattern.values, np.linspace(0, 2 * np.pi, 90)
     rows, columns = strongest_edges(values)
@@ -37,7 +50,7 @@ def _graph(pattern: xr.DataArray, places: Array, head: bool) -> Any:
     outline += [np.array([(-0.12, 0.993), (0, 1.14), (0.12, 0.993)])] * head
     names = np.array([style.text(name) for name in pattern["node_i"].values])
     degree = np.bincount(np.concatenate([rows, columns]), minlength=len(names))
-    named = [node for node in np.argsort(-degree, kind="stable")[:6] if degree[node]]
+    named = nodes_to_name(degree, places, names)
     axes, lift = ["across", "ahead"], [0, 0.1]
     layers = [
         hv.Path(outline, axes).opts(color=style.COLOURS[-1], line_width=1),
