@@ -59,7 +59,7 @@ def _simulated(entry: Entry) -> simulate.Simulation:
 
 def _from_files(entry: Entry, paths: Any) -> tuple[Any, bool]:
     """The data in an entry's files, and whether they are one recording, which may have annotations."""
-    options = {"picks": entry.picks, "sfreq": entry.sfreq, "variable": entry.variable}
+    options: dict[str, Any] = {"picks": entry.picks, "sfreq": entry.sfreq, "variable": entry.variable}
     single = paths[0] if isinstance(paths, list | tuple) and len(paths) == 1 else paths
     if isinstance(single, str | os.PathLike) and Path(single).suffix.lower() in store.SUFFIXES:
         data = store.load(single)
@@ -69,7 +69,8 @@ def _from_files(entry: Entry, paths: Any) -> tuple[Any, bool]:
             (data,) = data.values()
         return pick_nodes(data, entry.picks), False
     if entry.step is not None:
-        rows = open_recording(paths, **options | {"sfreq": 1 / number(entry.step, "step (in seconds)")})
+        options["sfreq"] = 1 / number(entry.step, "step (in seconds)")
+        rows = open_recording(paths, **options)
         return from_features(rows.values.T, entry.step, window=entry.window, nodes=list(rows["node"].values)), False
     if is_cohort(single) or entry.entities is not None:
         return open_cohort(single, **options, resample=entry.resample, entities=entry.entities), False

@@ -195,7 +195,7 @@ class _Job:
                 )
         graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data, *extras])
         added = ladder.layers()
-        needs = {**graph.dependencies, **dict.fromkeys(added, set[str]())}
+        needs = {**graph.dependencies, **{key: set[str]() for key in added}}
         needs[name] = needs[name] | set(added)
         graph = HighLevelGraph({**graph.layers, **added}, needs)
         return [self._lazy_output(graph, name, place, items) for place in range(len(self.outputs))]

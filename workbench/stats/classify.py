@@ -71,7 +71,7 @@ def _performance(design: Design, splits: Array, scores: Array, predicted: Array,
     # Centred on the share of all rows, which folds of unequal size would miss.
     accuracies = right.sum(axis=2) / held.sum(axis=2)
     accuracies += (predicted == labels).mean() - accuracies.mean()
-    balanced = sum(recalls) / 2
+    balanced = np.mean(recalls, axis=0)
     return {
         **_estimate("auc", "AUC", aucs, auc_trials(*people), confidence),
         **_estimate("accuracy", "accuracy", accuracies, len(design.membership), confidence),
