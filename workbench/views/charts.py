@@ -50,13 +50,13 @@ def _categories(array: xr.DataArray, dim: Hashable, axis: str) -> dict[str, Any]
     return options
 
 
-def _groups(array: xr.DataArray, by: str | None) -> list[tuple[str, xr.DataArray, str]]:
+def _groups(array: xr.DataArray, by: str | None, legend: bool = True) -> list[tuple[str, xr.DataArray, str]]:
     """The label, the values and the colour of each group of a dimension or a coordinate."""
     if by is None:
         return [("", array, style.COLOURS[0])]
     if by in array.dims:
         parts = {label: array.isel({by: k}) for k, label in enumerate(choices(array, by))}
-        if array[by].dtype.kind in "iu":  # a bare number explains nothing in a legend
+        if legend and array[by].dtype.kind in "iu":  # a bare number explains nothing in a legend
             parts = {f"{style.name_of(array[by])} {label}": part for label, part in parts.items()}
     elif by in array.coords and array[by].ndim == 1:
         values, dim = array[by].values, array[by].dims[0]
@@ -289,7 +289,7 @@ def strips(array: xr.DataArray, by: str, *, over: Any = None, title: str | None 
     hv = style.holoviews()
 
     def draw(part: xr.DataArray) -> Any:
-        groups, layers, medians = _groups(part, by), [], []
+        groups, layers, medians = _groups(part, by, legend=False), [], []
         for k, (_, series, colour) in enumerate(groups):
             values = _finite(series)
             jitter = 0.5 * (np.arange(len(values)) * 0.618034 % 1 - 0.5)
