@@ -29,13 +29,15 @@ def test_nothing_is_found_where_nothing_was_planted():
     assert (lead.lead <= lead.chance_lead).all()
 
 
-def test_the_test_has_the_densities_of_blocks_and_keeps_its_level():
-    values = drift(np.random.default_rng(0), 100 * 3, 150, 5).reshape(100, 3, -1)
+@pytest.mark.parametrize("memory", [5, 50])
+def test_the_test_has_the_densities_of_blocks_and_keeps_its_level(memory):
+    values = drift(np.random.default_rng(0), 100 * 3, 150, memory).reshape(100, 3, -1)
     subjects = wb.stack([wb.from_features(each.T, 1, window=2) for each in values], "subject")
     plot, events = subjects.dfn.recurrence(rate=0.1), pd.DataFrame({"onset": [80], "duration": [30]})
     result = wb.stats.block_test(plot, events, permutations=199, seed=0)
     assert_allclose(result.density, plot.dfn.blocks(events))
     assert (result.p < 0.05).mean() <= 0.07
+    assert (result.p < 0.05).sel(phase_i="pre", phase_j="post").mean() <= 0.07
 
 
 def test_close_seizures_share_no_data():

@@ -45,24 +45,37 @@ def _present(valid: Array, theiler: Array, i: int, j: int) -> Array:
     return Layout(valid[i], valid[j], max(int(theiler.max()), 1) if i == j else 0).present()
 
 
+def _beyond_lag(cells: Array, present: Array) -> Array:
+    """What is left of a sequence's own plot once each diagonal has lost its mean."""
+    means = [cells.diagonal(lag).sum() / max(present.diagonal(lag).sum(), 1) for lag in range(len(cells))]
+    rest = cells - np.lib.stride_tricks.sliding_window_view(means[:0:-1] + means, len(cells))[::-1]
+    rest[~present] = 0
+    return rest
+
+
 def _shifted_densities(
     cells: Array, valid: Array, theiler: Array, phases: Array, item: Array, *, shifts: int, seed: int
 ) -> Array:
-    """By (scope, phase, phase, draw): the densities as observed, then with each sequence's phases shifted."""
+    """By (scope, phase, phase, draw): the densities as observed, then with each sequence's phases shifted.
+
+    A shift also changes how far apart in time a block's windows lie. What that alone does to its density is undone.
+    """
     rng, members = generator(seed, int(item)), []
     for known, phase in zip(valid, phases, strict=True):
         count = int(known.sum())
         moves = np.append(0, rng.integers(max(count, 1), size=shifts))
         moved = phase[known][(np.arange(count) + moves[:, None]) % max(count, 1)]
         members.append((moved == np.arange(3)[:, None, None]).astype(np.float32))
-    totals = np.zeros((2, 2, 3, 3, shifts + 1))
+    totals = np.zeros((3, 2, 3, 3, shifts + 1))
     for i, j in combinations_with_replacement(range(len(valid)), 2):
         present = _present(valid, theiler, i, j)
-        for total, matrix in zip(totals, (cells[i, :, j] & present, present), strict=True):
-            rows = members[i] @ matrix[valid[i]][:, valid[j]].astype(np.float32)
+        hits = cells[i, :, j] & present
+        for total, matrix in zip(totals, (hits, _beyond_lag(hits, present) if i == j else hits, present), strict=True):
+            rows = members[i] @ matrix[np.ix_(valid[i], valid[j])]
             counts = np.einsum("adw,bdw->abd", rows, members[j], dtype=float)
             total[int(i != j)] += counts + counts.swapaxes(0, 1)
-    return totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
+    densities, excess = totals[:2] / np.where(totals[2] > 0, totals[2], np.nan)
+    return densities[..., :1] + (excess - excess[..., :1])
 
 
 @recorded
@@ -72,7 +85,8 @@ def block_test(
     """Test the recurrence densities within and between the phases pre, ictal and post.
 
     The null keeps the plot, and so its autocorrelation, and moves each seizure's phases round its recorded
-    windows by a random shift. The main diagonal is left out.
+    windows by a random shift. Within a seizure, each cell is judged against the others at its lag, so that
+    a slow drift does not make distant phases differ. The main diagonal is left out.
 
     Parameters
     ----------
@@ -108,7 +122,7 @@ def block_test(
         {
             "density": described(density, "density", "recurrence density"),
             "expected": described(
-                null.sum("_draw", min_count=1) / null.count("_draw"), "expected", "density by chance"
+                (null.sum("_draw", min_count=1) / null.count("_draw")).clip(0, 1), "expected", "density by chance"
             ),
             "p": described(p, "p", "two-sided p"),
             "q": q.copy(data=np.fmin(q.values, q.values.swapaxes(-1, -2))),
