@@ -46,7 +46,20 @@ def test_many_ways_to_type_one_list(read, text, encoding):
     assert read(text, encoding)[["onset", "duration", "label"]].values.tolist() == EXPECTED
 
 
-@pytest.mark.parametrize(("label", "encoding"), [("Anfall nächtlich", "cp1252"), ("приступ во время сна", "cp1251")])
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [
+        ("Anfall nächtlich", "cp1252"),
+        ("приступ во время сна", "cp1251"),
+        ("Иванов", "cp1251"),
+        ("κρίση", "cp1253"),
+        ("התקף", "cp1255"),
+        ("نوبة", "cp1256"),
+        ("癫痫发作", "gbk"),
+        ("발작", "cp949"),
+        ("発作", "cp932"),
+    ],
+)
 def test_a_code_page_is_named(read, label, encoding):
     with pytest.warns(wb.DataWarning, match=encoding):
         assert read(f"onset;label\n1;{label}\n", encoding)["label"].tolist() == [label]

@@ -14,6 +14,7 @@ from browser import HOSTILE
 import workbench as wb
 from workbench.cli import main
 from workbench.reports import runner
+from workbench.reports.batches import read_rows
 from workbench.reports.studies import find_study, studies
 
 PARAMETERS = """data: str | list[str] = "none"  # a file of text
@@ -179,6 +180,21 @@ def test_a_table_that_cannot_be_meant_is_refused(study, tmp_path, content, messa
     (tmp_path / "rows.csv").write_text(content)
     with pytest.raises(wb.InputError, match=message):
         wb.reports.batch(study, "rows.csv")
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("window;before\n2,5;1.200\n", [2.5, 1200]),
+        ('window,before\n2.5,"1,200"\n', [2.5, 1200]),
+        ("window,before\n2,1.200\n", [2, 1.2]),
+    ],
+)
+def test_a_batch_reads_numbers_as_its_table_writes_them(tmp_path, content, expected):
+    (tmp_path / "rows.csv").write_text(content)
+    study = find_study("peri_ictal_blocks")
+    (row,) = read_rows(study, tmp_path / "rows.csv")
+    assert list(study.check(row.parameters).values()) == expected
 
 
 def test_lab_never_overwrites_an_edited_notebook(tmp_path, capsys):

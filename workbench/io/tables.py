@@ -1,6 +1,5 @@
 """Tables as people and spreadsheets save them. Every cell is read as text, and typed only on request."""
 
-import codecs
 import csv
 import datetime
 import io
@@ -18,6 +17,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.core.errors import InputError, listing, notify, suggestion
+from workbench.io.encodings import decoded
 
 MOST_TABLE_BYTES = 100 * 10**6
 MOST_ROWS = 1_000_000
@@ -28,14 +28,7 @@ HEAD = 200
 
 Row = tuple[int, list[str]]
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _UNIT = re.compile(r"[(\[]?(-?|m?s|sec(onds)?|min|h|years|[mu\xb5\u03bcn]?V|[fp]T|(hh:)?mm:ss)[)\]]?")
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060")) | dict.fromkeys(map(ord, "\xa0\u202f"), " ")
 
 
@@ -50,39 +43,6 @@ def existing(path: Any) -> Path:
     return found
 
 
-def _code_page(data: bytes) -> str:
-    """Western text has its accents one or two at a time; whole words of high bytes are another script."""
-    if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){2}", data):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(data[: 2**16], cp_isolation=_CODE_PAGES).best():
-            return best.encoding
-    return "cp1252"
-
-
-def _decoded(data: bytes, name: str) -> str:
-    encoding = next((each for mark, each in _MARKS.items() if data.startswith(mark)), None)
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if encoding is None and abs(even - odd) > len(data[:400]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding or b"\0" in data.rstrip(b"\0"):
-            raise InputError(f"{name} is not text, or is damaged. Save it as CSV (UTF-8) or .xlsx.") from error
-    text = data.decode(errors="surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * len(stray.findall(text)):
-        encoding = "UTF-8 with some cp1252"  # as when two programs have edited it
-        text = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-    else:
-        encoding = _code_page(data)
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace")
-    words = dict.fromkeys(re.findall(r"\w*[^\x00-\x7f]+\w*", text[: 2**16]))
-    notify(f"{name} is not UTF-8 and was read as {encoding}. If {listing(words, 3)} looks wrong, save it as UTF-8.")
-    return text
-
-
 def read_text(path: Any, most: int = MOST_TABLE_BYTES) -> str:
     """A text file's content, whatever its encoding and line ends."""
     file = existing(path)
@@ -90,7 +50,7 @@ def read_text(path: Any, most: int = MOST_TABLE_BYTES) -> str:
         raise InputError(f"{file.name!r} is a folder. Name a file in it.")
     if (size := file.stat().st_size) > most:
         raise InputError(f"{file.name} has {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f} MB. Split it.")
-    text = _decoded(file.read_bytes(), file.name).lstrip("\ufeff").rstrip("\0\x1a")
+    text = decoded(file.read_bytes(), file.name).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{file.name} is not text, or is damaged. Save it as CSV (UTF-8) or .xlsx.")
     return re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")

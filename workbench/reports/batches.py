@@ -18,6 +18,7 @@ from workbench.core.errors import InputError, listing, notify, suggestion, whole
 from workbench.core.tasks import progress as progress_bar
 from workbench.core.tasks import thread_count
 from workbench.io.atomic import replacing
+from workbench.io.cells import is_number, numbers
 from workbench.io.tables import find_column, key_of, read_table
 from workbench.reports.fingerprints import INPUTS, fingerprint
 from workbench.reports.index import write_index
@@ -64,16 +65,23 @@ def _parameter_columns(study: Study, table: pd.DataFrame, naming: str | None) ->
     return columns
 
 
-def _value(name: str, cell: str, study: Study, table: Path, decimal_comma: bool) -> str:
-    """Paths start at the table, and a spreadsheet's 0,05 is a number where one is wanted."""
+def _values(table: pd.DataFrame, column: str, name: str, study: Study, folder: Path) -> pd.Series:
+    """A column as a parameter's values. Paths start at the table, and 0,05 is a number where one is wanted."""
+    cells = table[column].copy()
     if name in INPUTS:
-        beside = table.parent.absolute() / cell
-        with suppress(OSError, ValueError):
-            return str(beside) if beside.exists() or any(beside.parent.glob(beside.name)) else cell
-    number = re.fullmatch(r"-?\d+,\d+", cell) and study.parameters[name].takes_number
-    return (
-        cell.replace(",", ".") if number and (decimal_comma or not re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell)) else cell
-    )
+        return cells.map(lambda cell: _beside(folder, cell))
+    if study.parameters[name].takes_number:
+        written = cells.map(lambda cell: is_number(cell) and not cell.isdigit()).astype(bool)
+        only = table.assign(**{column: cells.where(written, "")})  # the other cells may be words, such as None
+        cells[written] = [repr(each) for each in numbers(only, column)[written].tolist()]
+    return cells
+
+
+def _beside(folder: Path, cell: str) -> str:
+    path = folder.absolute() / cell
+    with suppress(OSError, ValueError):
+        return str(path) if cell and (path.exists() or any(path.parent.glob(path.name))) else cell
+    return cell
 
 
 def read_rows(study: Study, path: Path) -> list[_Row]:
@@ -82,12 +90,12 @@ def read_rows(study: Study, path: Path) -> list[_Row]:
     table = read_table(path, known.__contains__)
     naming = find_column(table, _NAMES)
     columns, rows = _parameter_columns(study, table, naming), []
-    for cells in table.to_dict("records"):
+    read = {name: _values(table, column, name, study, path.parent) for column, name in columns.items()}
+    for place, cells in enumerate(table.to_dict("records")):
         given = {name: cells[column] for column, name in columns.items() if cells[column]}
         # Without a name, one that does not change when rows are added or sorted.
         name = (naming and cells[naming]) or f"{Path(given.get('data', 'row')).stem}-{_digest(given)}"
-        comma = table.attrs["delimiter"] == ";"
-        values = {key: _value(key, cell, study, path, comma) for key, cell in given.items()}
+        values = {key: read[key].iloc[place] for key in given}
         rows.append(_Row(name, {key: cell for key, cell in cells.items() if key != naming}, values))
     if not rows:
         raise InputError(f"{path.name} has column names and no rows. Add one row for each run.")
