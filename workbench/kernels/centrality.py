@@ -50,6 +50,34 @@ def _top_eigenpair(diagonal: Array, beside: Array, size: int, above: float, pivo
     return value
 
 
+@jit_sums
+def _extend(weights: Array, basis: Array, step: int, size: int) -> tuple[float, float]:
+    """Make the next row of the basis: the weights times row `step`, less what lies along the earlier rows.
+
+    Returns what lay along row `step`, and the length of the rest.
+    """
+    last, new = np.uint64(step), np.uint64(step + 1)
+    for i in range(0, size, 2):  # two rows share each load of the vector
+        upper, lower, first, second = np.uint64(i), np.uint64(min(i + 1, size - 1)), 0.0, 0.0
+        for j in span(0, size):
+            first += weights[upper, j] * basis[last, j]
+            second += weights[lower, j] * basis[last, j]
+        basis[new, upper], basis[new, lower] = first, second
+    along = length = 0.0
+    for j in span(0, size):
+        along += basis[new, j] * basis[last, j]
+    for start in (max(step - 1, 0), 0):  # the two large terms, then the round-off along all
+        for earlier in span(start, new):
+            overlap = 0.0
+            for j in span(0, size):
+                overlap += basis[new, j] * basis[earlier, j]
+            for j in span(0, size):
+                basis[new, j] -= overlap * basis[earlier, j]
+    for j in span(0, size):
+        length += basis[new, j] ** 2
+    return along, math.sqrt(length)
+
+
 @jit
 def _leading(weights: Array, size: int, basis: Array, work: Array, result: Array) -> None:
     """The leading eigenvector of the first `size` nodes, by Lanczos' method from the uniform vector.
@@ -62,22 +90,14 @@ def _leading(weights: Array, size: int, basis: Array, work: Array, result: Array
     basis[0, :size] = 1 / math.sqrt(size)
     value, steps = 0.0, 0
     for step in range(size):
-        new, steps = basis[step + 1], step + 1
-        for i in range(size):
-            new[i] = _dot(weights[i], basis[step], size)
-        diagonal[step] = _dot(new, basis[step], size)
-        for first in (max(step - 1, 0), 0):  # the two large terms, then the round-off along all
-            for earlier in range(first, steps):
-                overlap = _dot(new, basis[earlier], size)
-                for i in span(0, size):
-                    new[i] -= overlap * basis[earlier, i]
-        beside[step] = math.sqrt(_dot(new, new, size))
+        steps = step + 1
+        diagonal[step], beside[step] = _extend(weights, basis, step, size)
         above = (value + diagonal[step]) / 2 + math.hypot((value - diagonal[step]) / 2, beside[step - 1] if step else 0)
         value = _top_eigenpair(diagonal, beside, steps, above, pivots, mixture)
         if beside[step] * mixture[step] <= _RESIDUAL * value:
             break
         for i in span(0, size):
-            new[i] /= beside[step]
+            basis[steps, i] /= beside[step]
     result[:size] = 0
     for step in range(steps):
         for i in span(0, size):
