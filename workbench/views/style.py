@@ -21,7 +21,7 @@ PLOT = {"fontsize": {"title": "11pt", "labels": "10pt", "ticks": "9pt", "legend"
 
 @cache
 def holoviews() -> Any:
-    """HoloViews, ready to draw. Its scripts go into the notebook, so that figures need no network."""
+    """HoloViews, ready to draw. Its scripts go into the notebook, so that figures draw without a network."""
     import holoviews as hv
     from IPython import get_ipython
 
