@@ -49,6 +49,13 @@ def test_a_day_opens_on_the_span_in_view_alone():
     assert set(read) == {142, 143, 144, 200}
 
 
+def test_events_take_the_colour_and_name_of_their_label():
+    events = pd.DataFrame({"onset": [10.0, 30, 50], "duration": 5.0, "label": ["sz", "sleep", "sz"]}, index=[7, 3, 9])
+    marks = Page(analysis.Analysis(signals()), events, "").marks.data
+    assert list(marks["name"]) == ["sz", "sleep", "sz"]
+    assert marks["colour"][0] == marks["colour"][2] != marks["colour"][1]
+
+
 @pytest.mark.parametrize("kind", ["signals", "networks", "features"])
 def test_the_code_reproduces_what_is_on_screen(kind):
     data = wb.stack({"a": noise(seconds=99, seed=1).assign_coords(node=signals().node), HOSTILE: signals()}, "subject")

@@ -72,18 +72,24 @@ def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> 
     return figure.opts(title=style.title(title), **style.PLOT, **{**size, **options})
 
 
+def event_groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame, str]]:
+    """The name, the rows and the colour of each label. More than four labels make one group."""
+    groups = list(table.groupby("label", sort=False))
+    groups = groups if len(groups) <= 4 else [("events", table)]
+    colours = (style.EVENT, *style.COLOURS[2:5])
+    return [(style.text(label), rows, colour) for (label, rows), colour in zip(groups, colours, strict=False)]
+
+
 def event_marks(events: pd.DataFrame | None, low: float, high: float, *, scale: float = 1.0) -> list[Any]:
     """Shaded spans for the events between two times, one legend entry a label. `scale` is seconds a unit."""
     if events is None:
         return []
     hv, table = style.holoviews(), as_events(events)
     table = table[(table["onset"] <= high) & (table["onset"] + table["duration"] >= low)]
-    groups = list(table.groupby("label", sort=False))
-    groups = groups if len(groups) <= 4 else [("events", table)]
     marks = []
-    for (label, rows), colour in zip(groups, (style.EVENT, *style.COLOURS[2:5]), strict=False):
+    for label, rows, colour in event_groups(table):
         edges = np.clip([rows["onset"], rows["onset"] + rows["duration"]], low, high) / scale
-        spans = hv.VSpans(tuple(edges), label=style.text(label))
+        spans = hv.VSpans(tuple(edges), label=label)
         # The outline keeps a short event visible on a long axis.
         look = {"fill_color": colour, "fill_alpha": 0.15, "line_color": colour, "line_width": 1.5}
         marks.append(spans.opts(**look, apply_ranges=False, show_legend=True))

@@ -8,11 +8,12 @@ import xarray as xr
 from bokeh import models, palettes
 from bokeh.plotting import figure
 
+from workbench.core.events import as_events, no_events
 from workbench.kernels.jit import Array
 from workbench.views import style
 from workbench.views.aggregate import bin_starts, block_means
 from workbench.views.charts import MOST_PIXELS, cell_edges
-from workbench.views.compose import choices
+from workbench.views.compose import choices, event_groups
 from workbench.views.recurrence import present_cells
 from workbench.views.signals import stacked_traces
 
@@ -33,7 +34,7 @@ def _along_time(name: str, title: str, height: int, time: Any, events: Any, **op
     made = _figure(name, title, MOST_PIXELS, height, "xpan,xwheel_zoom", x_range=time, x_axis_label=_TIME, **options)
     made.add_tools(select := models.BoxSelectTool(dimensions="width", renderers=[], description="Select a span"))
     made.toolbar.active_drag, made.min_border_left, made.min_border_right = select, 100, 80
-    made.vstrip("onset", "offset", source=events, fill_color=style.EVENT, fill_alpha=0.15, line_color=style.EVENT)
+    made.vstrip("onset", "offset", source=events, color="colour", fill_alpha=0.15, line_alpha="edge", name="events")
     made.add_layout(models.BoxAnnotation(name="selected", visible=False, fill_color=style.COLOURS[0], fill_alpha=0.12))
     return made
 
@@ -43,20 +44,39 @@ def _name_ticks(axis: Any, names: list[str], sign: int = 1, most: int = 32) -> N
     axis.ticker, axis.major_label_overrides = models.FixedTicker(ticks=list(shown)), shown
 
 
+def _add_legend(made: Any, renderer: Any) -> None:
+    """In the frame's headroom: a side panel would be laid out before the names exist."""
+    item = models.LegendItem(label={"field": "name"}, renderers=[renderer])
+    look = {"label_height": 12, "glyph_height": 12, "label_text_font_size": "8pt", "margin": 1, "padding": 2}
+    made.add_layout(
+        models.Legend(
+            items=[item], location="top_left", orientation="horizontal", spacing=8, border_line_alpha=0, **look
+        )
+    )
+
+
 def event_source(events: pd.DataFrame | None) -> dict[str, Array]:
-    onsets, durations = np.empty((2, 0)) if events is None else events[["onset", "duration"]].to_numpy().T
-    return {"onset": onsets, "offset": onsets + durations}
+    table = no_events() if events is None else as_events(events)
+    names, colours = np.full((2, len(table)), "", object)
+    for label, rows, colour in event_groups(table):
+        names[rows.index], colours[rows.index] = label, colour
+    onsets, durations = table[["onset", "duration"]].to_numpy().T
+    edge = np.where((durations > 0) & (len(table) > 10), 0.3, 1.0)  # many strong lines would hide the data
+    return {"onset": onsets, "offset": onsets + durations, "name": names, "colour": colours, "edge": edge}
 
 
 class Traces:
-    def __init__(self, made: Any) -> None:
+    def __init__(self, made: Any, headroom: float = 0) -> None:
+        self.headroom = headroom
         self.figure, self.source = made, models.ColumnDataSource({"xs": [], "ys": []}, name=f"{made.name}-data")
         made.multi_line("xs", "ys", source=self.source, color=style.INK, line_width=0.6)
         made.y_range = models.Range1d(-1, 1)
 
     @classmethod
     def linked(cls, time: Any, events: Any) -> "Traces":
-        return cls(_along_time("traces", "Signals; events are shaded", 260, time, events))
+        made = _along_time("traces", "Signals", 280, time, events)
+        _add_legend(made, made.select_one({"name": "events"}))
+        return cls(made, headroom=0.07)
 
     @classmethod
     def small(cls, name: str) -> "Traces":
@@ -68,7 +88,7 @@ class Traces:
             return
         times, rows, label = stacked_traces(signals, self.figure.frame_width)
         self.source.data = {"xs": [times] * len(rows), "ys": list(rows.astype(np.float32))}
-        self.figure.y_range.update(start=-len(rows), end=1)
+        self.figure.y_range.update(start=-len(rows), end=1 + self.headroom * len(rows))
         self.figure.yaxis.axis_label = label
         _name_ticks(self.figure.yaxis[0], choices(signals, "node"), -1, most_names)
 
@@ -103,8 +123,8 @@ class RecurrencePlot(Picture):
         )  # fmt: skip
         made.min_border_left = 100
         for edge in ("onset", "offset"):
-            made.vspan(edge, source=events, color=style.EVENT)
-            made.hspan(edge, source=events, color=style.EVENT)
+            made.vspan(edge, source=events, color="colour", line_alpha="edge")
+            made.hspan(edge, source=events, color="colour", line_alpha="edge")
         self.tapped = models.ColumnDataSource({"x": [], "y": []}, name="tapped")
         made.scatter("x", "y", source=self.tapped, size=14, fill_alpha=0, line_color=style.COLOURS[1], line_width=3)
         super().__init__(made, palettes.Blues256[::-1])
@@ -148,10 +168,8 @@ class Curves:
         self.figure = _along_time(name, title, 130, time, events)
         self.source = models.ColumnDataSource({"xs": [], "ys": [], "colour": [], "name": []}, name=f"{name}-data")
         lines = self.figure.multi_line("xs", "ys", source=self.source, color="colour", line_width=1.5)
-        item = models.LegendItem(label={"field": "name"}, renderers=[lines])
-        # Placed by hand: a side panel is laid out before the curves, and so their names, exist.
-        place = {"location": (MOST_PIXELS + 4, 0), "label_height": 14, "glyph_height": 14, "spacing": 0, "padding": 0}
-        self.figure.add_layout(models.Legend(items=[item], border_line_alpha=0, **place))
+        self.figure.y_range.range_padding = 0.35
+        _add_legend(self.figure, lines)
 
     def show(self, curves: dict[str, xr.DataArray], label: str = "") -> None:
         self.figure.yaxis.axis_label = label

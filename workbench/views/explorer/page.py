@@ -29,6 +29,7 @@ from workbench.views.signals import without_diagonal
 #: Seconds analysed at first, around the first event.
 _FIRST_SPAN = 600.0
 _UNFILTERED = "unfiltered"
+_HIDDEN_AT_REST = 'progress[value="0"] { opacity: 0 }'
 
 
 def _limits(*arrays: xr.DataArray) -> tuple[float, float]:
@@ -48,7 +49,9 @@ class Page:
         self._build_figures()
         # Bokeh's, since Panel's HTML pane asks the network for its stylesheets whenever it changes.
         self.status = models.Div(css_classes=["status"], width=1100, min_height=22, disable_math=True)
-        self.progress = pn.indicators.Progress(active=False, value=0, width=1100, height=6, margin=(0, 10))
+        self.progress = pn.indicators.Progress(
+            active=False, value=0, width=1100, height=6, margin=(0, 10), stylesheets=[_HIDDEN_AT_REST]
+        )
         self.measures = models.Div(
             text="Drag across the signals or the profile for a span's RQA.", css_classes=["measures"]
         )
@@ -101,7 +104,7 @@ class Page:
         first, last = analysis.extent
         self.span_slider = widgets.EditableRangeSlider(
             label="analysed span (s)", fixed_start=first, fixed_end=last, start=first, end=last, value=self.span,
-            step=1, format="0[.]00", width=620,
+            step=1, format="0[.]00", width=300,
         )  # fmt: skip
         self.span_slider.param.watch(
             lambda event: self._work(lambda: self._go_to(event.new), "Reading"), "value_throttled"
