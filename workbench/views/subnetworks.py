@@ -98,6 +98,8 @@ def factors_view(factors: xr.Dataset, events: pd.DataFrame | None = None) -> Any
     timed = "activation" in factors and "window" in factors["activation"].dims
     for k, label in enumerate(loadings["component"].values):
         pattern = patterns.isel(component=k)
+        if pattern.isnull().all():  # padding, from a band or metric that chose more
+            continue
         figures.append(_matrix(pattern, f"component {label}"))
         figures.append(selectable(pattern, NODES, lambda each: _graph(each, places, head)))
         if timed:
