@@ -34,16 +34,13 @@ def planted() -> Iterator[Row]:
 def timeline(patient: str) -> tuple[np.ndarray, pd.DataFrame]:
     """Which windows of a CHB-MIT case were recorded, and its seizures."""
     folder = REAL_DATA / "chbmit" / "bids" / f"sub-{patient}"
-    scans = pd.read_csv(folder / f"sub-{patient}_scans.tsv", sep="\t", encoding="utf-8-sig", parse_dates=["acq_time"])
-    spans, seizures = [], []
+    table = folder / f"sub-{patient}_scans.tsv"
+    scans = pd.read_csv(table, sep="\t", encoding="utf-8-sig", parse_dates=["acq_time"])
+    spans = []
     for name, start in zip(scans.filename, (scans.acq_time - scans.acq_time.min()).dt.total_seconds(), strict=True):
-        stem = str(folder / name).removesuffix("_eeg.edf")
-        spans.append((start, start + json.loads((folder / f"{stem}_eeg.json").read_text())["RecordingDuration"]))
-        if (table := folder / f"{stem}_events.tsv").exists():
-            rows = pd.read_csv(table, sep="\t", encoding="utf-8-sig")
-            seizures.append(pd.DataFrame({"onset": rows.onset + start, "duration": rows.duration}))
+        spans.append((start, start + json.loads((folder / name).with_suffix(".json").read_text())["RecordingDuration"]))
     starts = np.arange(0, np.max(spans) - WINDOW, WINDOW)
-    return np.any([(starts >= a) & (starts + WINDOW <= b) for a, b in spans], axis=0), pd.concat(seizures)
+    return np.any([(starts >= a) & (starts + WINDOW <= b) for a, b in spans], axis=0), wb.read_events(table)
 
 
 def null_profiles(recorded: np.ndarray, count: int, daily: float, seed: int) -> xr.DataArray:
