@@ -3,13 +3,16 @@ import re
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import xarray as xr
 import yaml
 from conftest import ROOT, noise
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import workbench as wb
+from workbench.kernels.jit import serial_blas
 
 
 def test_importing_loads_nothing_heavy_and_changes_no_option():
@@ -58,3 +61,22 @@ def test_the_accessor_shows_its_methods_on_the_class_too():
     assert "rqa" in dir(xr.DataArray.dfn)
     assert xr.Dataset.dfn.rqa is wb.Accessor.rqa
     assert isinstance(noise().dfn, wb.Accessor)
+
+
+def test_blas_gets_its_threads_back_whichever_task_ends_last():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    first, second = serial_blas(), serial_blas()
+    with serial_blas():  # loads scipy's BLAS
+        pass
+    before = threads()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        assert threads() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+        assert threads() == before
+        with threadpool_limits(1, "blas"):  # and the user can still set them
+            assert threads() == {1}

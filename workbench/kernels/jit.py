@@ -60,7 +60,7 @@ def lowest_bit(_context: Any, _word: Any) -> Any:
 
 _blas_lock = threading.Lock()
 _blas_users = 0
-_blas_limit: Any = None
+_blas_threads: list[int] = []
 
 
 @cache
@@ -71,13 +71,21 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_blas_threads(counts: list[int]) -> None:
+    # threadpoolctl ignores other threads until the one that set a limit leaves a `with`. This one restores nothing.
+    with _blas().select(user_api=[]).limit(limits=None):
+        for library, count in zip(_blas().lib_controllers, counts, strict=True):
+            library.set_num_threads(count)
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread. The setting is global, so the last task to leave restores it."""
-    global _blas_users, _blas_limit
+    global _blas_users
     with _blas_lock:
         if _blas_users == 0:
-            _blas_limit = _blas().limit(limits=1)
+            _blas_threads[:] = [library.num_threads for library in _blas().lib_controllers]
+            _set_blas_threads([1] * len(_blas_threads))
         _blas_users += 1
     try:
         yield
@@ -85,4 +93,4 @@ def serial_blas() -> Iterator[None]:
         with _blas_lock:
             _blas_users -= 1
             if _blas_users == 0:
-                _blas_limit.restore_original_limits()
+                _set_blas_threads(_blas_threads)
