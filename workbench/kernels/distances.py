@@ -15,7 +15,8 @@ from workbench.kernels.fiedler import fiedler_vectors
 from workbench.kernels.jit import Array, jit, jit_inline, jit_ordered, span
 
 _SQUARES, _SIZES, _LARGEST = range(3)
-_COLUMNS, _DEPTH = 256, 16
+#: A tile that fits in the first cache. Its rows are no power of two apart, or they would evict each other.
+_COLUMNS, _DEPTH = 520, 4
 
 
 @jit_inline

@@ -10,6 +10,9 @@ import scipy
 
 from workbench.kernels.jit import Array, jit
 
+#: Channels are transformed in fours, which the FFT vectorises, and few enough to stay in the cache.
+_CACHED_SAMPLES = 2**15
+
 
 def runs(mask: Array) -> list[tuple[int, int]]:
     """The `[start, stop)` of each run of True."""
@@ -128,16 +131,19 @@ class Convolver:
         self.shape, self.half = signals.shape, half
         self.spectra = []
         for rows, start, stop in stretches(signals):
-            padded = _reflected(signals[rows, start:stop], half, half)
-            spectrum = scipy.fft.fft(padded, scipy.fft.next_fast_len(padded.shape[1]))
-            self.spectra.append((rows, start, stop, spectrum))
+            members, size = np.arange(len(signals))[rows], scipy.fft.next_fast_len(stop - start + 2 * half, True)
+            groups = np.split(members, range(0, len(members), 4 * math.ceil(_CACHED_SAMPLES / 4 / size))[1:])
+            spectra = [scipy.fft.fft(_reflected(signals[each, start:stop], half, half), size) for each in groups]
+            self.spectra.append((groups, start, stop, spectra))
 
     def __call__(self, taps: Array) -> Array:
         result = np.full(self.shape, complex(np.nan, np.nan))
         delay = self.half + len(taps) // 2
-        for rows, start, stop, spectrum in self.spectra:
-            product = spectrum * scipy.fft.fft(taps, spectrum.shape[1])
-            result[rows, start:stop] = scipy.fft.ifft(product, overwrite_x=True)[:, delay : delay + stop - start]
+        for groups, start, stop, spectra in self.spectra:
+            response = scipy.fft.fft(taps, spectra[0].shape[1])
+            for rows, spectrum in zip(groups, spectra, strict=True):
+                convolved = scipy.fft.ifft(spectrum * response, overwrite_x=True)
+                result[rows, start:stop] = convolved[:, delay : delay + stop - start]
         return result
 
 
