@@ -9,7 +9,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/workbench run peri_ictal_blocks --out runs/demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

@@ -19,6 +19,11 @@ ROOT = Path(__file__).parent.parent
 REAL_DATA = Path(os.environ.get("WORKBENCH_TEST_DATA") or ROOT.parent / "shared" / "data")
 
 
+def pytest_collection_modifyitems(items):
+    """The reports take longest, so they start first and leave no process idle at the end."""
+    items.sort(key=lambda item: item.path.name != "test_reports.py")
+
+
 def unavailable(reason):
     """Skip, unless this run is one in which nothing may be skipped."""
     if os.environ.get("WORKBENCH_NO_SKIPS"):
