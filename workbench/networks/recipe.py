@@ -132,8 +132,10 @@ class Recipe:
         nodes, bands = signals.sizes["node"], len(self.bands.names) if self.bands else 1
         if signals.chunks and len(windows) == signals.sizes["time"] and len(self.metrics) * bands > 1:
             # At every sample, shared transforms save little. Apart, one can be streamed without the others.
-            by_metric = [replace(self, metrics=(metric,)) for metric in self.metrics]
-            dim, parts = ("_band", map(self.for_band, range(bands))) if bands > 1 else ("_metric", iter(by_metric))
+            if bands > 1:
+                dim, parts = "_band", [self.for_band(place) for place in range(bands)]
+            else:
+                dim, parts = "_metric", [replace(self, metrics=(metric,)) for metric in self.metrics]
             return side_by_side([part.apply(signals, windows) for part in parts], dim, "window")
         cost = 8.0 * nodes**2 * len(self.metrics) * bands
         if self.segment and len(windows) > 1 and windows.starts[1] % (self.segment - self.segment // 2):

@@ -66,14 +66,19 @@ def _shifted_densities(
         moves = np.append(0, rng.integers(max(count, 1), size=shifts))
         moved = phase[known][(np.arange(count) + moves[:, None]) % max(count, 1)]
         members.append((moved == np.arange(3)[:, None, None]).astype(np.float32))
+
+    def block_sums(matrix: Array, i: int, j: int) -> Array:
+        rows = members[i] @ matrix[np.ix_(valid[i], valid[j])]
+        sums: Array = np.einsum("adw,bdw->abd", rows, members[j], dtype=float)
+        return sums + sums.swapaxes(0, 1)
+
     totals = np.zeros((3, 2, 3, 3, shifts + 1))
     for i, j in combinations_with_replacement(range(len(valid)), 2):
         present = _present(valid, theiler, i, j)
         hits = cells[i, :, j] & present
-        for total, matrix in zip(totals, (hits, _beyond_lag(hits, present) if i == j else hits, present), strict=True):
-            rows = members[i] @ matrix[np.ix_(valid[i], valid[j])]
-            counts = np.einsum("adw,bdw->abd", rows, members[j], dtype=float)
-            total[int(i != j)] += counts + counts.swapaxes(0, 1)
+        counts = block_sums(hits, i, j)
+        beyond = block_sums(_beyond_lag(hits, present), i, j) if i == j else counts
+        totals[:, int(i != j)] += np.stack([counts, beyond, block_sums(present, i, j)])
     densities, excess = totals[:2] / np.where(totals[2] > 0, totals[2], np.nan)
     return densities[..., :1] + (excess - excess[..., :1])
 
