@@ -27,6 +27,7 @@ def test_equals_the_plain_formula(metric, orthogonalize, seed):
 
 
 @pytest.mark.filterwarnings("ignore:Please import `hermitenorm`:DeprecationWarning")
+@pytest.mark.filterwarnings("ignore:.*invalid escape sequence")  # in pycwt, if it was installed without bytecode
 def test_wavelet_coherence_equals_pycwt_given_the_same_smoothing(monkeypatch):
     import pycwt
 
