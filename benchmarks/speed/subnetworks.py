@@ -53,7 +53,7 @@ def factorise(minutes: int) -> tuple[float, int, int]:
 
     with mock.patch.object(EdgeRows, "sweep", clocked):
         factors = networks.dfn.ntf(range(1, 11), temporal="orthogonal", seed=0)
-    return passes[0], int(factors["rank"]), factors[["activation"]].nbytes
+    return passes[0], int(factors["rank"]), factors["activation"].nbytes
 
 
 def out_of_core(minutes: int = 60) -> Iterator[Row]:
@@ -72,8 +72,7 @@ def out_of_core(minutes: int = 60) -> Iterator[Row]:
     )
     yield Row("its Gram pass, filtering and IAC included", result, "60%", rate >= 0.6 * machine)
     extra = peak - short_peak - (size - short_size)
-    result = f"**{extra / 1e9:+.2f} GB** beyond the activations and their times: "
-    result += f"{peak / 1e9:.2f} against {short_peak / 1e9:.2f} GB"
+    result = f"**{extra / 1e9:+.2f} GB** beyond the activations: {peak / 1e9:.2f} against {short_peak / 1e9:.2f} GB"
     yield Row("its memory beside that of a tenth of the length", result, "within 10%", extra < 0.1 * short_peak)
 
 
