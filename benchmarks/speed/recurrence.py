@@ -125,6 +125,10 @@ def line_measures(count: int) -> float:
     return lazy_networks(count).dfn.rqa(LINES, rate=RATE).compute().RR.item()
 
 
+def all_measures(count: int) -> float:
+    return lazy_networks(count).dfn.rqa(rate=RATE).compute().APL.item()
+
+
 def a_day(limit: float, count: int = 86_400) -> Iterator[Row]:
     seconds, peak, rate = isolated(line_measures, count)
     np.testing.assert_allclose(rate, RATE + (1 - RATE) / count, rtol=1e-6)  # the main diagonal recurs too
@@ -132,6 +136,9 @@ def a_day(limit: float, count: int = 86_400) -> Iterator[Row]:
     case = f"line measures at rate {RATE} of {count:,} networks, from lazy signals, simulation and networks included"
     yield Row(case, f"**{share:.0%}** of the float32 matrix product's rate: {duration(seconds)}", "50%", share >= 0.5)
     yield Row("the same: peak of the whole process", f"**{peak / 1e9:.2f} GB**", "4 GB", peak < 4e9)
+    seconds, peak, _ = isolated(all_measures, count)
+    result = f"{duration(seconds)}, in **{peak / 1e9:.2f} GB**"
+    yield Row("the same with `TRANS`, `CLUST` and `APL`, which is the default", result, "4 GB", peak < 4e9)
 
 
 def run() -> Iterator[Row]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from workbench.core.presence import usable_nodes
+from workbench.core.tasks import in_threads
 from workbench.core.windows import Windows
 from workbench.dynamics.sequences import Reader
 from workbench.kernels.jit import Array
@@ -88,8 +89,11 @@ class SequenceJob:
         valid, result = plot.valid_rows, np.full((len(windows), len(self.names)), np.nan)
         if plot.threshold >= 0:
             for row, start, stop in zip(result, *windows.bounds(), strict=True):
-                strips = plot.strips() if stop - start == len(valid) else [bits.to_bits(plot.square(start, stop))]
-                row[:] = self._of_strips(strips, valid[start:stop], self.names)
+                if stop - start == len(valid):  # one long task, which would leave the other threads idle
+                    layout = Layout(valid, valid, self.theiler)
+                    row[:] = quantify(plot.strips(), layout, self.names, self.shortest, in_threads)
+                else:
+                    row[:] = self._of_strips([bits.to_bits(plot.square(start, stop))], valid[start:stop], self.names)
         return result, plot.threshold
 
     def _of_series(self, series: Array, given: float) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.kernels.jit import Array, Once
 from workbench.kernels.recurrence import bits, graphs, lines
+from workbench.kernels.recurrence.graphs import Share, one_by_one
 
 Need = Literal["points", "diagonal", "vertical", "white", "returns", "lags", "network"]
 
@@ -88,9 +89,11 @@ class Lines:
 class Counts:
     """Whatever `needs` names, gathered in one pass over the strips of a plot, which it overwrites."""
 
-    def __init__(self, strips: Iterable[Array], layout: Layout, needs: set[Need], shortest: Shortest) -> None:
+    def __init__(
+        self, strips: Iterable[Array], layout: Layout, needs: set[Need], shortest: Shortest, share: Share = one_by_one
+    ) -> None:
         height, width = len(layout.valid_rows), len(layout.valid_columns)
-        self.layout, self.needs, self.shift = layout, needs, layout.identity or 0
+        self.layout, self.needs, self.shift, self.share = layout, needs, layout.identity or 0, share
         self.diagonal, self.vertical, self.white = (
             Lines(np.zeros(width + 2, np.int64), least)
             for least in (shortest.diagonal, shortest.vertical, shortest.white)
@@ -152,7 +155,7 @@ class Counts:
     @Once
     def triples(self) -> tuple[Array, Array]:
         """The closed and all ordered pairs of neighbours of each valid state."""
-        closed, degrees = (each[self.layout.valid_rows] for each in graphs.closed_triples(self.network))
+        closed, degrees = (each[self.layout.valid_rows] for each in graphs.closed_triples(self.network, self.share))
         return closed, degrees * (degrees - 1)
 
 
@@ -197,12 +200,16 @@ MEASURES = {
     "T2": Measure(lambda c: _ratio(*c.returns[2:]), "returns", "recurrence time of the second type", "states"),
     "TRANS": Measure(lambda c: _ratio(c.triples[0].sum(), c.triples[1].sum()), "network", "transitivity"),
     "CLUST": Measure(_clustering, "network", "mean clustering"),
-    "APL": Measure(lambda c: _ratio(*graphs.path_lengths(c.network)), "network", "average path length", "links"),
+    "APL": Measure(
+        lambda c: _ratio(*graphs.path_lengths(c.network, c.share)), "network", "average path length", "links"
+    ),
 }
 
 
-def quantify(strips: Iterable[Array], layout: Layout, names: Sequence[str], shortest: Shortest) -> Array:
-    """The named measures of a plot. Only a symmetric plot is a network."""
+def quantify(
+    strips: Iterable[Array], layout: Layout, names: Sequence[str], shortest: Shortest, share: Share = one_by_one
+) -> Array:
+    """The named measures of a plot. Only a symmetric plot is a network, whose work goes through `share`."""
     known = [name for name in names if layout.symmetric or MEASURES[name].needs != "network"]
-    counts = Counts(strips, layout, {MEASURES[name].needs for name in known}, shortest)
+    counts = Counts(strips, layout, {MEASURES[name].needs for name in known}, shortest, share)
     return np.array([MEASURES[name].value(counts) if name in known else math.nan for name in names])
