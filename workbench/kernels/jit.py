@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Generic, TypeVar, cast
 
 import numba
@@ -21,11 +21,11 @@ Value = TypeVar("Value")
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compile_lazily(function: Function) -> Function:
         # Serial and without the GIL: dask supplies the threads.
-        njit = numba.njit
+        njit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         try:
-            compiled = njit(nogil=True, error_model="numpy", cache=True, **options)(function)
+            compiled = njit(cache=True)(function)
         except RuntimeError:  # neither the install nor the user's cache folder can be written
-            compiled = njit(nogil=True, error_model="numpy", **options)(function)
+            compiled = njit()(function)
         else:
             stamp(compiled)
         return cast(Function, compiled)

@@ -16,16 +16,21 @@ _RIDGE = 1e-13
 
 
 @jit
+def _fill_patterns(columns: Array, patterns: Array) -> None:
+    rank, nodes = columns.shape
+    for component in range(rank):
+        edge = np.uint64(0)
+        for i in span(0, nodes):
+            for j in span(i + 1, nodes):
+                patterns[component, edge] = columns[component, i] * columns[component, j]
+                edge += np.uint64(1)
+
+
 def patterns_of(loadings: Array) -> Array:
     """Each component's edges."""
     nodes, rank = loadings.shape
     patterns = np.empty((rank, nodes * (nodes - 1) // 2))
-    for component in range(rank):
-        weights, edge = loadings[:, component].copy(), np.uint64(0)
-        for i in span(0, nodes):
-            for j in span(i + 1, nodes):
-                patterns[component, edge] = weights[i] * weights[j]
-                edge += np.uint64(1)
+    _fill_patterns(np.ascontiguousarray(loadings.T), patterns)
     return patterns
 
 
@@ -58,16 +63,23 @@ def _solve_free(gram: Array, target: Array, free: Array, x: Array, members: Arra
         y[last] = x[members[last]] = value
 
 
-@jit
+def _room(size: int) -> tuple[Array, ...]:
+    """The working arrays of `_nnls`. Made in the kernel, they would take long to compile."""
+    free, wrong = np.empty((2, size), bool)
+    return free, wrong, np.empty(size + 1, np.uint64), np.empty((size + 2, size)), np.empty(size), np.empty(size)
+
+
 def nnls(gram: Array, targets: Array, result: Array) -> None:
     """For each row b of `targets`, the x >= 0 that minimises `x' gram x - 2 b' x`, by block principal pivoting.
 
     The signs of what `result` holds on entry are the first guess of which variables are free.
     """
-    size = len(gram)
-    free, wrong = np.empty(size, np.bool_), np.empty(size, np.bool_)
-    members, factor = np.empty(size + 1, np.uint64), np.empty((size + 2, size))
-    target, x = np.empty(size), np.empty(size)
+    _nnls(gram, targets, result, _room(len(gram)))
+
+
+@jit
+def _nnls(gram: Array, targets: Array, result: Array, room: tuple[Array, ...]) -> None:
+    size, (free, wrong, members, factor, target, x) = len(gram), room
     for row in range(len(targets)):
         for k in span(0, size):
             target[k], free[k] = targets[row, k], result[row, k] > 0
@@ -93,26 +105,31 @@ def nnls(gram: Array, targets: Array, result: Array) -> None:
             result[row, k] = max(x[k], 0.0)
 
 
-@jit_sums
 def improve_loadings(loadings: Array, crossed: Array, gram: Array) -> Array:
     """Better loadings for activations C, given `crossed = C' X` and `gram = C' C`.
 
     Without the diagonal the model is linear in one node's loadings, so each node's step is exact.
     """
     nodes, rank = loadings.shape
-    result, columns = loadings.copy(), np.ascontiguousarray(loadings.T)
-    square = np.zeros((rank, nodes, nodes))
+    result, system, target = loadings.copy(), np.empty((rank, rank)), np.empty((1, rank))
+    _improve(result, loadings.T.copy(), crossed, gram, np.zeros((rank, nodes, nodes)), system, target, _room(rank))
+    return revived(result, loadings)
+
+
+@jit_sums
+def _improve(
+    result: Array, columns: Array, crossed: Array, gram: Array, square: Array, system: Array, target: Array, room: Any
+) -> None:
+    rank, nodes = columns.shape
     for k in range(rank):
         edge = np.uint64(0)
         for i in span(0, nodes):
             for j in span(i + 1, nodes):
                 square[k, i, j] = square[k, j, i] = crossed[k, edge]
                 edge += np.uint64(1)
-    system, target = np.empty((rank, rank)), np.empty((1, rank))
     for i in range(nodes):
-        columns[:, i] = 0
         for k in span(0, rank):
-            total = 0.0
+            total = columns[k, i] = 0.0
             for j in span(0, nodes):
                 total += square[k, i, j] * columns[k, j]
             target[0, k] = total
@@ -121,17 +138,14 @@ def improve_loadings(loadings: Array, crossed: Array, gram: Array) -> Array:
                 for j in span(0, nodes):
                     total += columns[k, j] * columns[m, j]
                 system[k, m] = system[m, k] = total * gram[k, m]
-        nnls(system, target, result[i : i + 1])
-        columns[:, i] = result[i]
-    return revived(result, loadings)
+        _nnls(system, target, result[i : i + 1], room)
+        for k in span(0, rank):
+            columns[k, i] = result[i, k]
 
 
-@jit
 def revived(loadings: Array, earlier: Array) -> Array:
     """Give a component that has no edge left its earlier loadings, with which it may find a use again."""
-    for k in range(loadings.shape[1]):
-        if (loadings[:, k] > 0).sum() < 2:
-            loadings[:, k] = earlier[:, k]
+    np.copyto(loadings, earlier, where=(loadings > 0).sum(axis=0) < 2)
     return loadings
 
 

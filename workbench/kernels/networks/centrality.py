@@ -133,7 +133,9 @@ def eigenvector(matrices: Array, present: Array) -> Array:
         size, total = len(members), _gather(matrices[window], members, weights)
         if total > 0:
             if not 1e-50 < total < 1e50:  # squares must stay in range
-                weights[:size, :size] /= total
+                for i in range(size):
+                    for j in range(size):
+                        weights[i, j] /= total
             _leading(weights, size, basis, work, work[4])
         elif total == 0:
             work[4] = 1 / math.sqrt(max(size, 1))

@@ -197,7 +197,8 @@ def _measure_all(series: Array, orders: Array, thresholds: Array, wanted: Array)
     result = np.full((len(series), len(MEASURES)), np.nan)
     for k in range(len(series)):
         if thresholds[k] >= 0 and not np.isnan(series[k, orders[k, -1]]):
-            result[k] = _measure(series[k], orders[k], thresholds[k], wanted)
+            for place, value in enumerate(_measure(series[k], orders[k], thresholds[k], wanted)):
+                result[k, place] = value
     return result
 
 
