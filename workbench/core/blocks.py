@@ -18,6 +18,7 @@ import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 
+from workbench.core.chunks import Cover, at_most, covers_of, joined, spans_of
 from workbench.core.errors import refuse_infinite, require_memory
 from workbench.core.kinds import refuse_taken
 from workbench.core.ordering import Ladder, in_turn
@@ -95,11 +96,20 @@ def plan_samples(array: xr.DataArray, core: Sequence[str], margin: int, along: s
     return [Piece(piece.start, piece.stop, piece.size, slice(at, at + piece.size)) for piece, at in owned]
 
 
+def plan_chunks(array: xr.DataArray, core: Sequence[str], along: str) -> list[Piece]:
+    """For a function that takes each sample by itself: a chunk can be worked through, and freed, once it is made."""
+    if array.chunks is None:
+        return plan_samples(array, core, 0, along)
+    spans = spans_of(array.variable.chunksizes[along])
+    return [Piece(start, stop, stop - start, slice(None)) for start, stop in spans if stop > start]
+
+
 def _apply(
     job: "_Job", piece: Piece, block: np.ndarray, *extras: np.ndarray, into: list[np.ndarray] | None = None
 ) -> list[np.ndarray]:
     """Call the job's function on each item of a block."""
-    refuse_infinite(block)
+    if not job.checks:
+        refuse_infinite(block)
     items = block.shape[: job.leading]
     calls = items[:-1] if job.batch else items
     results = into or [np.empty(items + output.shape(piece.size), output.dtype) for output in job.outputs]
@@ -120,13 +130,9 @@ def _apply(
 
 
 def _join_and_apply(
-    apply: Callable[..., Any], axis: int, start: int, stop: int, chunks: list[np.ndarray], _rungs: Any, *extras: Any
+    apply: Callable[..., Any], covers: Sequence[Cover], chunks: list[np.ndarray], _rungs: Any, *extras: Any
 ) -> Any:
-    parts = []
-    for chunk in chunks:
-        parts.append(chunk[(slice(None),) * axis + (slice(max(start, 0), stop),)])
-        start, stop = start - chunk.shape[axis], stop - chunk.shape[axis]
-    results = apply(parts[0] if len(parts) == 1 else np.concatenate(parts, axis), *extras)
+    results = apply(joined(covers, chunks), *extras)
     return [np.require(each, requirements="C") for each in results]  # a view would keep its margins in memory
 
 
@@ -139,6 +145,7 @@ class _Job:
     axis: int
     batch: int
     fills: bool
+    checks: bool
 
     def task(self, piece: Piece) -> Callable[..., list[np.ndarray]]:
         return partial(_apply, replace(self, pieces=()), piece)
@@ -200,28 +207,28 @@ class _Job:
         return {task: turn for turn, task in enumerate(sorted(tasks, key=lambda task: (source_of[task[0]], task[1])))}
 
     def lazily(self, data: da.Array, extras: list[Any]) -> list[da.Array]:
-        chunks: dict[int, Any] = {axis: -1 for axis in range(self.leading, data.ndim) if axis != self.axis}
-        chunks |= {axis: size for axis, size in enumerate(self.group(data)) if max(data.chunks[axis]) > size}
-        given_items, data = data.chunks[: self.leading], data.rechunk(chunks)
-        items = data.chunks[: self.leading]
+        given_items = data.chunks[: self.leading]
+        items = tuple(map(at_most, given_items, self.group(data)))
         turns = self._turns(given_items, items)
         extras = [da.asarray(extra).rechunk(items + (-1,) * (extra.ndim - self.leading)) for extra in extras]
-        edges = np.cumsum(data.chunks[self.axis])
+        of_items = [covers_of(given, spans_of(own)) for given, own in zip(given_items, items, strict=True)]
+        of_pieces = covers_of(data.chunks[self.axis], [(piece.start, piece.stop) for piece in self.pieces])
+        of_core = {
+            axis: covers_of(data.chunks[axis], [(0, data.shape[axis])])[0] for axis in range(self.leading, data.ndim)
+        }
         name = f"{getattr(self.function, 'func', self.function).__name__.strip('_')}-{uuid.uuid4().hex}"
         groups = list(np.ndindex(*map(len, items)))
         tasks: dict[Any, Any] = {}
         ladder = Ladder(len(groups) * len(self.pieces), data.dask.layers)
         for number, piece in enumerate(self.pieces):
-            first, last = np.searchsorted(edges, [piece.start, piece.stop - 1], side="right").tolist()
-            origin = int(edges[first - 1]) if first else 0
-            run = partial(_join_and_apply, self.task(piece), self.axis, piece.start - origin, piece.stop - origin)
+            apply, of_core[self.axis] = self.task(piece), of_pieces[number]
             for group in groups:
-                before, after = group + (0,) * (self.axis - self.leading), (0,) * (data.ndim - self.axis - 1)
-                needed = [(data.name, *before, chunk, *after) for chunk in range(first, last + 1)]
+                covers = [*(own[at] for own, at in zip(of_items, group, strict=True)), *of_core.values()]
+                needed = [(data.name, *at) for at in itertools.product(*(each.chunks for each in covers))]
                 given = [(extra.name, *group, *(0,) * (extra.ndim - self.leading)) for extra in extras]
                 rungs = ladder.rungs(turns[group, number])
                 tasks[name, *group, number] = (
-                    run,
+                    partial(_join_and_apply, apply, covers),
                     in_turn(needed, (f"collect-{name}", *group, number), tasks),
                     rungs,
                     *given,
@@ -257,6 +264,7 @@ def map_blocks(
     extras: Sequence[xr.Variable] = (),
     batch: int = 0,
     fills: bool = False,
+    checks: bool = False,
 ) -> list[xr.Variable]:
     """Call `function(block, piece.detail, *extras)` on every item and piece; lazy in, lazy out.
 
@@ -264,13 +272,16 @@ def map_blocks(
     cut along `along`. Without `pieces`, an item is given whole and with no detail. Each of `extras` is
     given for the same item, with whichever of its dimensions are not the items'. With `batch`, the function
     takes several entries of the last of the items' dimensions at once: a multiple of that many, where there are. With
-    `fills`, it returns nothing and writes to the arrays `into=`, which spares a copy of a large result.
+    `fills`, it returns nothing and writes to the arrays `into=`, which spares a copy of a large result. With
+    `checks`, it refuses infinite values itself, which spares a pass over the block.
     """
     items = {dim: size for dim, size in array.sizes.items() if dim not in core}
     refuse_taken(items, [dim for output in outputs for dim in output.sizes])
     data = array.variable.transpose(*items, *core).data
     axis = len(items) + (list(core).index(along) if along else 0)
-    job = _Job(function, pieces or [Piece(0, data.shape[axis], 1, None)], outputs, len(items), axis, batch, fills)
+    job = _Job(
+        function, pieces or [Piece(0, data.shape[axis], 1, None)], outputs, len(items), axis, batch, fills, checks
+    )
     given = [
         extra.set_dims(items | {dim: size for dim, size in extra.sizes.items() if dim not in items}).data
         for extra in extras

@@ -10,7 +10,7 @@ import xarray as xr
 from workbench.core import blocks
 from workbench.core.bands import Bands, BandsLike, as_bands
 from workbench.core.blocks import Output, Piece, map_blocks, plan_samples
-from workbench.core.errors import InputError, number, one_of
+from workbench.core.errors import InputError, number, one_of, refuse_infinite
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, as_signals, precision_of
 from workbench.kernels.instructions import LANES
@@ -23,49 +23,68 @@ def channel_dims(signals: xr.DataArray) -> tuple[str, ...]:
     return ("node", "time") if "node" in signals.dims else ("time",)
 
 
-def _on_channels(block: Array, own: slice, *, transform: Callable[[Array], Array]) -> Array:
-    result = transform(np.atleast_2d(block))[..., own]
-    return result if block.ndim == 2 else result[..., 0, :]
+#: Checks a (channel, sample) block, and writes the samples that it owns to the last argument.
+_Fill = Callable[[Array, slice, Array], None]
+_fill_blocks = partial(map_blocks, along="time", fills=True, checks=True)
 
 
-def map_channels(
-    transform: Callable[[Array], Array],
-    signals: xr.DataArray,
-    pieces: Sequence[Piece],
-    dtype: Any = None,
-    added: dict[str, int] | None = None,
+def _cropped(transform: Callable[[Array], Array], block: Array, own: slice, result: Array) -> None:
+    refuse_infinite(block)
+    result[:] = transform(block)[..., own]
+
+
+def _filtered(sections: list[Array], block: Array, own: slice, result: Array) -> None:
+    if len(broken := filters.unbroken_zero_phase(block, sections, own, result)):
+        refuse_infinite(rows := block[broken])
+        result[broken] = filters.zero_phase_around_gaps(rows, sections)[:, own]
+
+
+def _on_channels(block: Array, own: slice, *, fill: _Fill, into: list[Array]) -> None:
+    fill(np.atleast_2d(block), own, into[0] if block.ndim == 2 else into[0][..., None, :])
+
+
+def _fill_channels(
+    fill: _Fill, signals: xr.DataArray, pieces: Sequence[Piece], dtype: Any = None, added: dict[str, int] | None = None
 ) -> xr.Variable:
     core, added = channel_dims(signals), added or {}
     sizes = added | {dim: None if dim == "time" else signals.sizes[dim] for dim in core}
-    output = Output(sizes, dtype or precision_of(signals))
-    function = partial(_on_channels, transform=transform)
-    (result,) = map_blocks(function, signals, core, [output], along="time", pieces=pieces)
+    function, output = partial(_on_channels, fill=fill), Output(sizes, dtype or precision_of(signals))
+    (result,) = _fill_blocks(function, signals, core, [output], pieces=pieces)
     return result.transpose(*added, *signals.dims)
 
 
-def map_samples(transform: Callable[[Array], Array], signals: xr.DataArray, margin: int) -> xr.DataArray:
-    """Apply a function of (channel, sample) arrays that takes each channel by itself, up to `margin` samples away."""
-    nodes = signals.sizes.get("node", 1)
-    if nodes <= LANES or 64 * margin * nodes <= blocks.BLOCK_BYTES:
-        values = map_channels(transform, signals, plan_samples(signals, channel_dims(signals), margin))
-    else:
-        values = _map_batches(transform, signals, margin)
-    return signals.copy(deep=False, data=values.data)
-
-
-def _map_batches(transform: Callable[[Array], Array], signals: xr.DataArray, margin: int) -> xr.Variable:
+def _fill_batches(fill: _Fill, signals: xr.DataArray, margin: int) -> xr.Variable:
     """Where the margins of all channels would fill a block, each task takes a few channels."""
     # A lazy recording is read with all its channels, so only one in memory can be cut more rarely.
     planned = signals if signals.chunks else signals.isel(node=slice(LANES))
     pieces, output = plan_samples(planned, ("node", "time"), margin), Output({"time": None}, precision_of(signals))
-    function, ordered = partial(_on_channels, transform=transform), signals.transpose(..., "node", "time")
-    (result,) = map_blocks(function, ordered, ["time"], [output], along="time", pieces=pieces, batch=LANES)
+    function, ordered = partial(_on_channels, fill=fill), signals.transpose(..., "node", "time")
+    (result,) = _fill_blocks(function, ordered, ["time"], [output], pieces=pieces, batch=LANES)
     return result.transpose(*signals.dims)
+
+
+def _fill_samples(fill: _Fill, signals: xr.DataArray, margin: int) -> xr.DataArray:
+    nodes = signals.sizes.get("node", 1)
+    if nodes <= LANES or 64 * margin * nodes <= blocks.BLOCK_BYTES:
+        values = _fill_channels(fill, signals, plan_samples(signals, channel_dims(signals), margin))
+    else:
+        values = _fill_batches(fill, signals, margin)
+    return signals.copy(deep=False, data=values.data)
+
+
+def map_channels(transform: Callable[[Array], Array], signals: xr.DataArray, pieces: Sequence[Piece]) -> xr.Variable:
+    """Apply a function of (channel, sample) arrays that is given all the channels."""
+    return _fill_channels(partial(_cropped, transform), signals, pieces)
+
+
+def map_samples(transform: Callable[[Array], Array], signals: xr.DataArray, margin: int) -> xr.DataArray:
+    """Apply a function of (channel, sample) arrays that takes each channel by itself, up to `margin` samples away."""
+    return _fill_samples(partial(_cropped, transform), signals, margin)
 
 
 def _zero_phase(signals: xr.DataArray, sections: list[Array]) -> xr.DataArray:
     margin = max(filters.settling(each) for each in sections)
-    return map_samples(partial(filters.zero_phase, filters=sections), signals, margin)
+    return _fill_samples(partial(_filtered, sections), signals, margin)
 
 
 def _below_nyquist(frequency: Any, name: str, sfreq: float) -> float:
@@ -192,8 +211,8 @@ def analytic(signals: Data, bands: BandsLike) -> xr.DataArray:
     chosen = as_bands(bands, sfreq)
     pieces = plan_samples(signals, channel_dims(signals), analytic_margin(chosen, sfreq))
     dtype = np.result_type(precision_of(signals), np.complex64)
-    transform = partial(_analytic, bands=chosen, sfreq=sfreq)
-    values = map_channels(transform, signals, pieces, dtype, {"band": len(chosen.names)})
+    fill = partial(_cropped, partial(_analytic, bands=chosen, sfreq=sfreq))
+    values = _fill_channels(fill, signals, pieces, dtype, {"band": len(chosen.names)})
     result = xr.DataArray(values, coords=signals.coords, name="analytic").assign_coords(chosen.coords())
     result.attrs = {"long_name": "analytic signal", "units": signals.attrs.get("units", "1")}
     return result.isel(band=0) if chosen.single else result

@@ -8,6 +8,7 @@ import scipy
 
 from workbench.kernels.jit import Array, jit, jit_sums, span
 from workbench.kernels.networks.parts import Room
+from workbench.kernels.rows import to_read
 
 #: Half of the multitaper's bandwidth, in bins.
 HALF_BANDWIDTH = 4
@@ -33,14 +34,6 @@ def tapers_of(length: int, multitaper: bool) -> Array:
         return 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(length)[None] / length)
     tapers, shares = scipy.signal.windows.dpss(length, HALF_BANDWIDTH, 2 * HALF_BANDWIDTH, False, return_ratios=True)
     return np.ascontiguousarray((tapers * np.sqrt(shares)[:, None])[shares > 0.9])
-
-
-def _as_one_row(signals: Array) -> tuple[Array, Array]:
-    """The memory that the channels lie in, and where each begins. A slice of a recording then needs no copy."""
-    if signals.dtype != float or signals.strides[1] != 8 or signals.strides[0] <= 0 or signals.strides[0] % 8:
-        signals = np.array(signals, float, order="C")
-    rows = np.arange(len(signals)) * (signals.strides[0] // 8)
-    return np.lib.stride_tricks.as_strided(signals, (rows[-1] + signals.shape[1],), (8,), writeable=False), rows
 
 
 @jit_sums
@@ -72,7 +65,8 @@ class Spectra:
     @classmethod
     def of(cls, signals: Array, starts: Array, window: int, tapers: Array, bins: range) -> "Spectra":
         """Only `bins` are kept. Overlapping windows share their segments."""
-        length, (samples, rows) = tapers.shape[1], _as_one_row(signals)
+        length, (samples, apart) = tapers.shape[1], to_read(signals)
+        rows = np.arange(len(signals)) * apart
         firsts, members = np.unique(starts[:, None] + segment_offsets(window, length), return_inverse=True)
         values = np.empty((len(firsts) * len(signals), len(bins), len(tapers)), complex)
         most = 4 * max(_CACHED_SAMPLES // (4 * tapers.size), 1)

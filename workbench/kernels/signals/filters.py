@@ -47,11 +47,11 @@ def butterworth(low: float | None, high: float | None, sfreq: float, stop: bool 
     return scipy.signal.butter(4, (low, high), "bandstop" if stop else "bandpass", fs=sfreq, output="sos")
 
 
-def settling(sections: Array, level: float = 1e-16) -> int:
-    """The number of samples after which a filter's memory has fallen to `level`."""
+def settling(sections: Array, level: float | None = None) -> int:
+    """After how many samples a filter's memory has fallen to `level`; by default, to the round-off that it gathers."""
     middle, product = sections[:, 4] / 2, sections[:, 5]
     slowest = np.abs(middle + np.sqrt(middle**2 - product + 0j) * np.array([[1], [-1]])).max()
-    return math.ceil(math.log(level) / math.log(slowest)) + 6 * len(sections) + 3
+    return math.ceil(math.log(level or 1e-16 / (1 - slowest)) / math.log(slowest)) + 6 * len(sections) + 3
 
 
 @jit
@@ -78,29 +78,45 @@ def _has_flat_run(signals: Array, reach: int) -> Array:
     """Flags the rows that may be constant for more than `reach` samples, or throughout, from a few probes of each."""
     probes = signals[:, :: max(min(reach, signals.shape[1]) // 16, 1)]
     length = min(14, probes.shape[1] - 1, reach)
-    same = np.cumsum(np.diff(probes, prepend=np.nan) == 0, axis=1)
+    same: Array = np.zeros(probes.shape, int)
+    np.cumsum(probes[:, 1:] == probes[:, :-1], axis=1, out=same[:, 1:])
     return np.asarray((same[:, length:] - same[:, : same.shape[1] - length] == length).any(axis=1))
 
 
-def _unbroken_zero_phase(signals: Array, filters: Sequence[Array]) -> Array:
-    signals, reaches = np.ascontiguousarray(signals, dtype=float), [settling(sections, 1e-8) for sections in filters]
-    result = forward_and_back(signals, filters)
-    if (flat := _has_flat_run(signals, min(reaches)) & ~np.isnan(result[:, 0])).any():
-        rows = signals[flat]
-        for sections, reach in zip(filters, reaches, strict=True):
-            given, rows = rows, forward_and_back(rows, [sections])
-            gain = round(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
-            _hold_flat(given, rows, reach, float(gain), 1, 1, 0)
-        result[flat] = rows
+def _with_flat_runs(signals: Array, filters: Sequence[Array], reaches: Sequence[int]) -> Array:
+    rows = np.ascontiguousarray(signals, dtype=float)
+    for sections, reach in zip(filters, reaches, strict=True):
+        given, rows = rows, np.empty(rows.shape)
+        forward_and_back(given, [sections], rows)
+        gain = round(np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1)))
+        _hold_flat(given, rows, reach, float(gain), 1, 1, 0)
+    return rows
+
+
+def unbroken_zero_phase(signals: Array, filters: Sequence[Array], own: slice, result: Array) -> Array:
+    """Apply each filter forward and backward, and write the samples `own`. Returns the rows that are not finite."""
+    reaches = [settling(sections, 1e-8) for sections in filters]
+    forward_and_back(signals, filters, result, own.start or 0)
+    finite = np.isfinite(result[:, 0])  # a NaN anywhere reaches every sample, which saves looking for one
+    if (flat := _has_flat_run(signals, min(reaches)) & finite).any():
+        result[flat] = _with_flat_runs(signals[flat], filters, reaches)[:, own]
+    return np.flatnonzero(~finite)
+
+
+def zero_phase_around_gaps(signals: Array, filters: Sequence[Array]) -> Array:
+    result = np.full(signals.shape, np.nan)
+    for rows, start, stop in stretches(signals):
+        filtered = result[rows, start:stop]
+        unbroken_zero_phase(signals[rows, start:stop], filters, slice(None), filtered)
+        result[rows, start:stop] = filtered
     return result
 
 
 def zero_phase(signals: Array, filters: Sequence[Array]) -> Array:
-    """Apply each filter forward and backward."""
-    result = _unbroken_zero_phase(signals, filters)
-    broken = np.flatnonzero(np.isnan(result[:, 0]))  # a NaN anywhere reaches the start, which saves looking for one
-    for rows, start, stop in stretches(signals[broken]) if len(broken) else ():
-        result[broken[rows], start:stop] = _unbroken_zero_phase(signals[broken[rows], start:stop], filters)
+    """Apply each filter forward and backward to each unbroken stretch."""
+    result = np.empty(signals.shape)
+    if len(broken := unbroken_zero_phase(signals, filters, slice(None), result)):
+        result[broken] = zero_phase_around_gaps(signals[broken], filters)
     return result
 
 
