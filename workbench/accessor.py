@@ -13,10 +13,11 @@ from workbench.dynamics.embedding import choose_delay, choose_embedding
 from workbench.dynamics.entropy import entropy
 from workbench.dynamics.pathways import alignment, dissimilarity, normalize, sammon
 from workbench.dynamics.phases import blocks
-from workbench.dynamics.recurrence import cross_recurrence, distances, joint_recurrence, recurrence
+from workbench.dynamics.recurrence import distances, recurrence
 from workbench.dynamics.rqa import rate_by_lag, rqa
 from workbench.dynamics.segments import segments
 from workbench.dynamics.states import states
+from workbench.dynamics.two_sequences import cross_recurrence, joint_recurrence
 from workbench.factors.nmf import nmf, reconstruct
 from workbench.factors.ntf import ntf
 from workbench.factors.reuse import match, project

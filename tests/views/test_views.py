@@ -89,3 +89,10 @@ def test_even_values_on_a_lattice_make_an_even_histogram(step):
     values = xr.DataArray(0.1 + step * (np.arange(6000) % 60), dims="window")
     (bars,) = wb.views.histogram(values)
     assert_allclose(bars.dimension_values(1), 1 / 30)
+
+
+@pytest.mark.parametrize(("other", "centres"), [(np.nan, [0, 1]), (1, [-0.2, 0.8])])
+def test_bars_share_a_place_only_with_bars_that_are_there(other, centres):
+    values = xr.DataArray([[2, other], [other, 3]], {"zone": ["in", "out"], "node": ["a", "b"]})
+    first = wb.views.bars(values, "node", by="zone").traverse(specs="Rectangles")[0]
+    np.testing.assert_allclose((first["x0"] + first["x1"]) / 2, centres, atol=1e-12)

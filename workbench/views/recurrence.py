@@ -16,7 +16,7 @@ from workbench.kernels.jit import Array
 from workbench.kernels.recurrence.rqa import Layout
 from workbench.views import style
 from workbench.views.aggregate import block_means
-from workbench.views.charts import MOST_PIXELS, cell_edges, colour_scale, raster
+from workbench.views.charts.heatmaps import MOST_PIXELS, cell_edges, colour_scale, raster
 from workbench.views.compose import choices, finish, selectable, time_unit
 
 

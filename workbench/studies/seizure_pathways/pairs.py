@@ -12,7 +12,8 @@ from workbench.core.kinds import positions_of
 from workbench.core.trees import without_trees
 from workbench.core.windows import window_centres
 from workbench.kernels.jit import Array
-from workbench.views import charts, style
+from workbench.views import style
+from workbench.views.charts.heatmaps import colour_scale, raster
 from workbench.views.compose import choices, finish, layout, selectable
 
 _PLANE = ("epoch", "window", "axis")
@@ -121,9 +122,9 @@ class _Pairs:
         count, label = len(self.names), style.label_of(self.alignment["dissimilarity"])
         ticks = [(k, self.names[k]) for k in range(0, count, -(-count // 12))]
         edges = np.arange(count + 1) - 0.5
-        cells = charts.raster(edges, edges, self.matrix, ["column", "row"], "dissimilarity")
+        cells = raster(edges, edges, self.matrix, ["column", "row"], "dissimilarity")
         chosen = hv.Points([(j, i)], ["chosen_x", "chosen_y"], label="chosen pair")
-        matrix = cells.opts(**charts.colour_scale(self.matrix, label)) * chosen.opts(
+        matrix = cells.opts(**colour_scale(self.matrix, label)) * chosen.opts(
             color="white", line_color="black", size=9, show_legend=True
         )
         look: dict[str, Any] = {"xticks": ticks, "yticks": ticks, "xlabel": "second seizure", "ylabel": "first seizure"}

@@ -11,7 +11,7 @@ from bokeh import models, palettes
 from workbench.kernels.jit import Array
 from workbench.views import style
 from workbench.views.aggregate import block_means
-from workbench.views.charts import MOST_PIXELS, cell_edges
+from workbench.views.charts.heatmaps import MOST_PIXELS, cell_edges
 from workbench.views.compose import event_groups
 from workbench.views.explorer.analysis import Comparison
 from workbench.views.explorer.clock import Clock, tell_time
