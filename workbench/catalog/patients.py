@@ -18,7 +18,7 @@ from workbench.catalog.wang import wang_files
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import UNLABELLED, names_seizure
 from workbench.core.history import variable as described_variable
-from workbench.core.items import each_item, naming
+from workbench.core.items import each_item, naming, setting_for
 from workbench.core.kinds import NODES, as_kind, labels_of, positions_of
 from workbench.core.timeaxis import clock_time, sampling_rate
 from workbench.core.windows import extent_of
@@ -29,10 +29,6 @@ from workbench.signals.epochs import seizure_epochs, stack
 from workbench.signals.resampling import resample
 
 _SECOND = np.timedelta64(1, "s")
-
-
-def _for(patient: Any, argument: Any) -> Any:
-    return argument.get(patient) if isinstance(argument, Mapping) else argument
 
 
 def _node_dims(array: xr.DataArray) -> list[str]:
@@ -200,7 +196,7 @@ def _open_one(data: Any, events: Any, label: Any, options: Mapping[str, Any]) ->
         return replace(source, data={source.name: _cut(patients, source.events, label, source.name)})
     cut, refused = {}, {}
     for name, each in patients.items():
-        own = _for(name, source.events)
+        own = setting_for(name, source.events)
         own = own[own["subject"] == name] if own is not None and "subject" in own else own
         try:
             cut[str(name)] = _cut(each, own, label, str(name))
@@ -264,8 +260,8 @@ def open_seizures(
         opened = {}
         for name, own in data.items():
             with naming(name):
-                options = {key: _for(name, value) for key, value in readers.items()}
-                opened[str(name)] = _open_one(own, _for(name, events), _for(name, label), options)
+                options = {key: setting_for(name, value) for key, value in readers.items()}
+                opened[str(name)] = _open_one(own, setting_for(name, events), setting_for(name, label), options)
                 if len(opened[str(name)].data) > 1:
                     raise InputError(f"{own!r} holds several patients. Pass it alone as data.")
         if not opened:
@@ -286,9 +282,9 @@ def open_seizures(
         with naming(name) if len(source.data) > 1 else nullcontext():
             if "onset" in epochs.coords and epochs["onset"].isnull().all():
                 epochs = epochs.drop_vars("onset")
-            if (own := _for(name, onsets)) is not None:
+            if (own := setting_for(name, onsets)) is not None:
                 epochs = _with_onsets(epochs, own)
-            if (own := _for(name, types)) is not None:
+            if (own := setting_for(name, types)) is not None:
                 epochs = _with_types(epochs, own)
-            finished[name] = _without_bads(epochs, _for(name, bads))
+            finished[name] = _without_bads(epochs, setting_for(name, bads))
     return replace(source, data=finished, events=None)

@@ -83,6 +83,13 @@ def argument_for(patient: Any, argument: Any, patients: Collection[Any]) -> Any:
     return given[child_name(patient)]
 
 
+def setting_for(patient: Any, setting: Any) -> Any:
+    """Of a setting that is never a dict itself: the patient's entry, or None if a dict by patient has none."""
+    if not isinstance(setting, Mapping):
+        return setting
+    return {child_name(key): value for key, value in setting.items()}.get(child_name(patient))
+
+
 def each(function: Callable[..., Any], patients: Any, /, *args: Any, **kwargs: Any) -> Any:
     """Call `function(data, ...)` on each patient's data, as `.dfn` on a tree calls its methods.
 

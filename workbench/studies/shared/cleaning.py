@@ -9,7 +9,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import as_events
-from workbench.core.items import each, is_by_patient
+from workbench.core.items import each, is_by_patient, setting_for
 from workbench.core.kinds import NODES, as_kind, labels_of, positions_of
 from workbench.core.timeaxis import sampling_rate
 from workbench.core.trees import child_name, without_trees
@@ -187,11 +187,9 @@ def clean(
 
 def _settings_for(patient: Any, settings: Mapping[str, Any], patients: Mapping[Any, Any]) -> dict[str, Any]:
     """A patient who is absent from a dict of settings skips that step."""
-    own, known = dict(settings), {child_name(name) for name in patients}
+    known = {child_name(name) for name in patients}
     for key, value in settings.items():
-        if isinstance(value, Mapping):
-            by_name = {child_name(name): entry for name, entry in value.items()}
-            if key != "spare" and (unknown := [name for name in by_name if name not in known]):
-                raise InputError(f"{key} names {listing(unknown)}, and the patients are {listing(patients)}.")
-            own[key] = by_name.get(child_name(patient))
-    return own
+        named = value if isinstance(value, Mapping) and key != "spare" else ()
+        if unknown := [name for name in named if child_name(name) not in known]:
+            raise InputError(f"{key} names {listing(unknown)}, and the patients are {listing(patients)}.")
+    return {key: setting_for(patient, value) for key, value in settings.items()}

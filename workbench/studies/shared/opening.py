@@ -10,7 +10,7 @@ import xarray as xr
 from workbench.catalog.datasets import Source, open_data
 from workbench.core.errors import InputError, listing
 from workbench.core.events import no_events
-from workbench.core.items import argument_for, naming
+from workbench.core.items import argument_for, naming, setting_for
 from workbench.core.kinds import NODES, as_kind, labels_of
 from workbench.core.trees import as_tree, child_name
 from workbench.io.formats.bids import read_channels
@@ -39,10 +39,6 @@ def _with_channels(data: xr.DataArray, path: Any) -> xr.DataArray:
     columns = ["region", "soz", "resected"] if (table["soz"] | table["resected"]).any() else ["region"]
     coords = {column + dim.removeprefix("node"): (dim, table[column].tolist()) for column in columns for dim in dims}
     return data.assign_coords(coords).isel(dict.fromkeys(dims, (table["status"] == "good").to_numpy()))
-
-
-def _own(argument: Any, patient: Any) -> Any:
-    return argument.get(patient) if isinstance(argument, Mapping) else argument
 
 
 def open_patients(
@@ -81,7 +77,7 @@ def open_patients(
     opened: dict[str, tuple[Any, Any]] = {}
     for name, path in given.items():
         with naming(name) if len(given) > 1 else nullcontext():
-            own = options if name is None else {key: _own(value, name) for key, value in options.items()}
+            own = options if name is None else {key: setting_for(name, value) for key, value in options.items()}
             sources.append(open_data(path, **own))
             opened |= _split(sources[-1], name)
     for key, value in (options | {"channels": channels}).items():
@@ -93,7 +89,7 @@ def open_patients(
     for name, (own, _) in opened.items():
         with naming(name) if len(opened) > 1 else nullcontext():
             arrays[name] = as_kind(own, "signals", "features", "networks")
-            if (table := _own(channels, name)) is not None:
+            if (table := setting_for(name, channels)) is not None:
                 arrays[name] = _with_channels(arrays[name], table)
     tables = {child_name(name): own for name, (_, own) in opened.items()}
     if len(sources) == 1:
