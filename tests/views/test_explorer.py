@@ -15,10 +15,12 @@ import workbench as wb
 from tests.support.browser import HOSTILE
 from tests.support.explorer import opened, settled
 from tests.support.helpers import noise
+from workbench.factors.solver import Problem
 from workbench.views.explorer import analysis, frames, means, recording
 from workbench.views.explorer.clock import Clock
 from workbench.views.explorer.page import Page, View
 from workbench.views.explorer.pane import Pane
+from workbench.views.explorer.work import Lanes
 
 EVENTS = pd.DataFrame({"onset": [10.0, 130, 50], "duration": 5.0, "label": ["sz", "sleep", "sz"]}, index=[7, 3, 9])
 
@@ -301,3 +303,16 @@ def test_times_are_told_by_the_clock_in_days_or_in_seconds():
     assert Clock(week).moment(90_061) == "1 d 01:01:01"
     assert Clock((0, 500)).span(1.5, 350) == "1.5 to 350 s"
     assert_array_equal(Clock(week).midnights(), [])
+
+
+def test_cancelling_stops_a_fit_before_its_next_start(monkeypatch):
+    lanes, starts, restart = Lanes(Mock()), [], Problem.restart
+
+    def cancelled_meanwhile(*arguments):
+        starts.append(lanes.cancel())
+        return restart(*arguments)
+
+    monkeypatch.setattr(Problem, "restart", cancelled_meanwhile)
+    lanes.start("fit", lambda _: noise().dfn.connectivity("abs_correlation", window=1).dfn.ntf(2, restarts=9))
+    lanes.wait()
+    assert len(starts) == 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,6 +16,19 @@ from workbench.kernels.jit import serial_blas
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+_check: ContextVar[Callable[[], Any]] = ContextVar("check", default=lambda: None)
+
+
+@contextmanager
+def checking(check: Callable[[], Any]) -> Iterator[None]:
+    """Within this, `in_threads` calls `check` before each job, which may raise to stop the work."""
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
 
 
 def thread_count() -> int:
@@ -34,17 +48,21 @@ def progress(total: int | None, title: str | None) -> Iterator[Callable[[], Any]
         yield bar.update
 
 
-def in_threads(job: Callable[[T], R], items: Iterable[T], title: str | None = None) -> list[R]:
-    """`job(item)` for every item, in order. The items are in this process, so the work stays here too."""
-    todo = list(items)
+def in_threads(job: Callable[[T], R], items: Iterable[T], title: str | None = None, *, brief: bool = False) -> list[R]:
+    """`job(item)` for every item, in order. The items are in this process, so the work stays here too.
+
+    Jobs that consist of `brief` steps take turns, since threads would spend their time waiting for the interpreter.
+    """
+    todo, check = list(items), _check.get()
     with serial_blas(), progress(len(todo), title) as advance:
 
         def run(item: T) -> list[R]:
+            check()
             result = job(item)
             advance()
             return [result]
 
-        if len(todo) < 2 or thread_count() == 1:
+        if brief or len(todo) < 2 or thread_count() == 1:
             return [run(item)[0] for item in todo]
         graph = {("job", place): (partial(run, item),) for place, item in enumerate(todo)}
         return [result[0] for result in dask.threaded.get(graph, list(graph))]

@@ -20,6 +20,8 @@ from workbench.kernels.factors import tied
 from workbench.kernels.jit import Array, serial_blas
 
 _SAMPLED_WINDOWS = 1024
+#: With fewer, about 100 nodes, two threads are slower than one.
+_EDGES_FOR_THREADS = 5000
 _RIVALS = 3
 _MOST_STEPS, _MOST_PASSES = 500, 30
 #: A descent ends once a step gains less than this share of the squared residual.
@@ -105,6 +107,7 @@ class Problem:
 
     def __init__(self, rows: EdgeRows, orthogonal: bool, largest_rank: int, seed: int) -> None:
         self.rows, self.orthogonal, self._gram = rows, orthogonal, None
+        self.is_small = rows.edges < _EDGES_FOR_THREADS
         if orthogonal and rows.lazy and rows.gram_bytes() < memory_limit():
             (self._gram,), _ = rows.sweep(tied.add_gram, [(rows.edges, rows.edges)], "Gram matrix")
             self._gram += np.triu(self._gram, 1).T
@@ -226,7 +229,8 @@ class Problem:
             return self.descend(self.compressed(rank, point), point.loadings, _TOLERANCE / 1000, reach[rank]).loadings
 
         for _ in range(_MOST_PASSES):
-            for rank, trial in zip(list(reach), self.exact(in_threads(propose, reach)), strict=True):
+            trials = self.exact(in_threads(propose, reach, brief=self.is_small))
+            for rank, trial in zip(list(reach), trials, strict=True):
                 before = points[rank]
                 points[rank] = trial if trial.loss < before.loss else before
                 if reach[rank] and not self.settled(trial, before, 0):
@@ -271,7 +275,7 @@ def solve(problem: Problem, ranks: Sequence[int], restarts: int, seed: int) -> d
     """The best of `restarts` fits at each rank."""
     energy, jobs = problem.rows.energy, [(rank, number) for rank in ranks for number in range(restarts)]
     with serial_blas():
-        found = in_threads(lambda job: problem.restart(*job, seed), jobs, "Restarts")
+        found = in_threads(lambda job: problem.restart(*job, seed), jobs, "Restarts", brief=problem.is_small)
         runs = {rank: found[at * restarts : (at + 1) * restarts] for at, rank in enumerate(ranks)}
         rivals = problem.exact([point.loadings for rank in ranks for point in _rivals(runs[rank], energy)])
         best = {rank: _rivals([each for each in rivals if len(each.gram) == rank], energy)[0] for rank in ranks}

@@ -143,9 +143,16 @@ def _improve(
             columns[k, i] = result[i, k]
 
 
+@jit
 def revived(loadings: Array, earlier: Array) -> Array:
     """Give a component that has no edge left its earlier loadings, with which it may find a use again."""
-    np.copyto(loadings, earlier, where=(loadings > 0).sum(axis=0) < 2)
+    nodes, rank = loadings.shape
+    for k in range(rank):
+        members = 0
+        for i in range(nodes):
+            members += loadings[i, k] > 0
+        for i in range(nodes if members < 2 else 0):
+            loadings[i, k] = earlier[i, k]
     return loadings
 
 

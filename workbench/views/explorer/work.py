@@ -10,7 +10,7 @@ from typing import Any
 import dask.array as da
 
 from workbench.core.errors import collecting
-from workbench.core.tasks import thread_count
+from workbench.core.tasks import checking, thread_count
 
 
 class CancelledError(Exception):
@@ -57,7 +57,7 @@ class Lanes:
     def _run(self, lane: str, function: Callable[[Job], Any], job: Job, earlier: threading.Thread | None) -> None:
         if earlier:
             earlier.join()
-        with suppress(CancelledError), collecting(job.notices):
+        with suppress(CancelledError), collecting(job.notices), checking(job.check):
             job.check()
             try:
                 function(job)
