@@ -87,3 +87,10 @@ def test_the_command_gives_the_same_parameters_back(here, value):
     arguments = cli._parsed(words.split("\0")[:-1])
     assert find_study(arguments.study).check(cli._parameters(arguments.parameter)) == given
     assert arguments.export
+
+
+def test_a_switch_is_told_by_what_it_does():
+    told = {each: methods([[call("preictal_test", detrend=each)]])[0] for each in (None, True, False)}
+    assert told[None].endswith("with the profiles that had a slow trend less their running median.")
+    assert told[True].endswith("with every profile less its running median.")
+    assert "median" not in told[False]

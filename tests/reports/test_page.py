@@ -77,3 +77,13 @@ def test_info_says_what_a_recording_holds(here, capsys):
         "'ECG'",
     ):
         assert line in said
+
+
+def test_info_lists_a_cohorts_columns(here, capsys):
+    columns = {"group": ["a", "b", "b", ""] * 2, "age": [*range(20, 27), np.nan], "code": list("stuvwxyz")}
+    cohort = wb.from_array(np.eye(2), 100).expand_dims(subject=list("ABCDEFGH"))
+    wb.save(cohort.assign_coords({name: ("subject", values) for name, values in columns.items()}), "cohort.nc")
+    assert main(["info", "cohort.nc"]) == 0
+    said = capsys.readouterr().out
+    for line in ("group: 2 of 'a' and 4 of 'b'; 2 missing", "age: 20 to 26; 1 missing", "code: 8 different values"):
+        assert line in said

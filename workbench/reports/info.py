@@ -14,7 +14,7 @@ from workbench.catalog.datasets import open_data
 from workbench.core.errors import DataWarning, InputError
 from workbench.core.events import seizures
 from workbench.core.history import history_of
-from workbench.core.kinds import kind_of, labels_of
+from workbench.core.kinds import RESERVED, kind_of, labels_of
 from workbench.core.timeaxis import DAY, HOUR, sampling_rate
 from workbench.core.windows import extent_of
 from workbench.io.formats.files import read_parts
@@ -23,7 +23,7 @@ from workbench.io.timeline import lay_out
 from workbench.signals.periods import gaps
 from workbench.studies.shared.wording import counted, in_words
 
-_WIDTH, _MARGIN, _MOST_LINES = 100, 11, 30
+_WIDTH, _MARGIN, _MOST_LINES, _MOST_CLASSES = 100, 11, 30, 6
 Line = tuple[str, str]
 
 
@@ -89,6 +89,24 @@ def _signals(array: xr.DataArray) -> Iterator[Line]:
         yield from _stretches("Gaps", _gaps_in_headers(parts, given["starts"], sampling_rate(array)), _start_of(array))
 
 
+def _column(values: np.ndarray) -> str:
+    counts = pd.Series(values).replace("", None).value_counts(sort=False)
+    lacking = f"; {missing} missing" if (missing := len(values) - counts.sum()) else ""
+    if len(counts) <= _MOST_CLASSES:
+        named = ((f"{value:g}" if isinstance(value, float) else repr(value), n) for value, n in counts.items())
+        return in_words(f"{count} of {value}" for value, count in named) + lacking
+    if values.dtype.kind in "fiu":
+        return f"{np.nanmin(values):g} to {np.nanmax(values):g}{lacking}"
+    return f"{len(counts):,} different values{lacking}"
+
+
+def _columns(cohort: xr.DataArray) -> Iterator[Line]:
+    """What a study can take for its classes or its covariates."""
+    names = [name for name, coord in cohort.coords.items() if coord.dims == ("subject",) and name not in RESERVED]
+    for place, name in enumerate(names):
+        yield "" if place else "Columns", f"{name}: {_column(cohort[name].values)}"
+
+
 def _array(array: xr.DataArray) -> Iterator[Line]:
     kind = kind_of(array)
     yield "Data", f"{kind or array.name} ({', '.join(f'{dim}: {size:,}' for dim, size in array.sizes.items())})"
@@ -101,6 +119,8 @@ def _array(array: xr.DataArray) -> Iterator[Line]:
     for dim in {"node", "node_i"} & set(array.dims):
         names = labels_of(array, dim)
         yield "Would use", f"{counted(len(names), 'channel')}: {', '.join(map(str, names))}"
+    if "subject" in array.dims:
+        yield from _columns(array)
     if array.chunks is None:  # in memory, so nothing has to be read for this
         yield from _stretches("Gaps", gaps(array), start)
     elif kind == "signals":

@@ -31,7 +31,11 @@ def _is_data(value: Any) -> bool:
 def _settings(arguments: dict[str, Any], previous: str) -> dict[str, Any]:
     """The arguments that had an effect on the method."""
     wording = _table("methods")
-    given = {name: value for name, value in arguments.items() if value is not None and value is not False}
+    given = {
+        name: wording["switches"][name].get(value) if name in wording["switches"] else value
+        for name, value in arguments.items()
+    }
+    given = {name: value for name, value in given.items() if value is not None and value is not False}
     idle = {*wording["silent"], *wording["settled_by"].get(previous, [])}
     idle |= {name for other in given for name in wording["overridden"].get(other, [])}
     return {
