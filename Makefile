@@ -10,8 +10,9 @@ STUDIES ?= $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 demo: $(VENV)/.has-base
 	$(BIN)/workbench run peri_ictal_blocks --out runs/demo
 
+# Idle BLAS threads spin, and would take the core of the other process.
 test: $(VENV)/.has-test
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

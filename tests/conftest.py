@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -7,6 +9,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+gc.set_threshold(50_000, 20, 20)  # by default, a tenth of the time goes into searching the libraries' objects
 
 collect_ignore = ["release/notebooks"]  # they run on small data, not under nbval
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 import xarray as xr
@@ -12,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import workbench as wb
 from tests.support.helpers import ROOT, noise
-from workbench.kernels.jit import serial_blas
+from workbench.kernels.jit import _blas, _set_blas_threads, serial_blas
 
 
 def test_importing_loads_nothing_heavy_and_changes_no_option():
@@ -63,14 +64,17 @@ def test_the_accessor_shows_its_methods_on_the_class_too():
     assert isinstance(noise().dfn, wb.Accessor)
 
 
-def test_blas_gets_its_threads_back_whichever_task_ends_last():
+def test_blas_gets_its_threads_back_whichever_task_ends_last(request):
     def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
     first, second = serial_blas(), serial_blas()
     with serial_blas():  # loads scipy's BLAS
         pass
+    request.addfinalizer(partial(_set_blas_threads, [max(threads())] * len(_blas().lib_controllers)))
+    _set_blas_threads([2] * len(_blas().lib_controllers))  # the tests may run with one
     before = threads()
+    assert before == {2}
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
         one.submit(first.__enter__).result()
         other.submit(second.__enter__).result()

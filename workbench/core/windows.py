@@ -105,7 +105,12 @@ def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Dat
     if _has_edges(array, side):
         # .chunk() makes these lazy too, though they are at hand.
         start, stop = (array[f"{edge}{side}"].reset_coords(drop=True) for edge in ("start", "stop"))
-        return start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous")
+        is_lazy = start.chunks is not None or stop.chunks is not None
+        return (
+            (start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous"))
+            if is_lazy
+            else (start, stop)
+        )
     if not has_seconds(array, side):
         raise InputError(f"`{dim}` must give each window's centre in seconds, not {array[dim].dtype} values.")
     centres = array[dim].reset_coords(drop=True).astype(float)
@@ -149,7 +154,7 @@ def window_centres(array: xr.DataArray | xr.Dataset, side: str = "") -> xr.DataA
 def is_data_driven(array: xr.DataArray | xr.Dataset, side: str = "") -> bool:
     """Whether the windows differ in length, or between subjects, epochs or bands."""
     start, stop = window_edges(array, side)
-    lengths = (stop - start).values
+    lengths = (stop.variable - start.variable).values
     return start.ndim > 1 or not np.ptp(lengths) <= SAME_TIME + 1e-6 * lengths[0]
 
 

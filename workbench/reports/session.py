@@ -1,5 +1,6 @@
 """The runner's side within a kernel: it notes what the notebook reads and shows, and how far its work has come."""
 
+import gc
 import json
 import sys
 import time
@@ -30,6 +31,7 @@ class Session:
     @classmethod
     def begin(cls, draft: str, shell: Any) -> None:
         """Called before the notebook's first cell."""
+        gc.set_threshold(20_000)  # the default searches the libraries' objects again and again while they load
         cls.current = session = cls(Path(draft))
         if scheduler := session._orders["scheduler"]:
             from distributed import Client
