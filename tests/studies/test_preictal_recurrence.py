@@ -80,3 +80,11 @@ def test_a_quarter_of_an_hour_of_signed_networks(tmp_path):
     outcome = run(tmp_path, networks, preictal=60, excluded=40, surrogates=19)
     assert_allclose(members(outcome.names["series"])["patient"].T, abs(networks).sum("node_j") / 2)
     assert "of 6 tests" in outcome.summary
+
+
+def test_seizures_without_preictal_data_are_named(tmp_path):
+    features = patient(0, np.sort([*ONSETS, ONSETS[0] + 60]))  # half an hour after the first
+    features[ONSETS[2] - 90 : ONSETS[2]] = np.nan
+    outcome = run(tmp_path, features)
+    assert "4 of 6 seizures have pre-ictal data" in outcome.summary
+    assert "those at 5.50 and 23.00 h lies in a gap or just after another seizure" in outcome.summary

@@ -33,7 +33,8 @@ def shared_rhythm(
 
     Examples
     --------
-    >>> made = shared_rhythm(duration=10, sfreq=100, coupling=0.9, state_duration=1, band=(8, 13), seed=0)
+    >>> from workbench.studies import metric_validation as study
+    >>> made = study.shared_rhythm(duration=10, sfreq=100, coupling=0.9, state_duration=1, band=(8, 13), seed=0)
     >>> made.data.shape, float(made.truth.coupling.max())
     ((2, 1000), 0.9)
     """

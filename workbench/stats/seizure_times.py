@@ -84,13 +84,17 @@ class Timeline:
         onset = np.maximum(onset, free)
         return np.stack([np.clip(begin, free, onset), onset], -1), np.stack([onset, np.maximum(end, onset)], -1)
 
+    def usable(self, present: Array) -> Array:
+        """Whether each seizure has pre-ictal data."""
+        return np.array([present[first:last].any() for first, last in self.spans(self.onsets[None])[0][0]], bool)
+
     def periods(self, present: Array) -> tuple[Array, Array, int]:
         """Which windows are pre-ictal and which excluded, and how many seizures have pre-ictal data."""
         masks, spans = np.zeros((2, len(present)), bool), self.spans(self.onsets[None])
         for mask, each in zip(masks, spans, strict=True):
             for first, last in each[0]:
                 mask[first:last] = True
-        usable = sum(bool(present[first:last].any()) for first, last in spans[0][0])
+        usable = int(self.usable(present).sum())
         if usable < 2:
             raise InputError(
                 f"{usable} of the {len(self.onsets)} seizures have pre-ictal data, and the test needs at least 2; five "

@@ -11,9 +11,11 @@ from .shared import each
 from .shared.cleaning import clean
 from .shared.left_out import LeftOut
 from .shared.opening import open_patients
+from .shared.subsets import among, updated, with_signals
 
 __all__ = [
     "LeftOut",
+    "among",
     "clean",
     "each",
     "meg_classification",
@@ -24,4 +26,6 @@ __all__ = [
     "preictal_recurrence",
     "seizure_pathways",
     "tensor_subnetworks",
+    "updated",
+    "with_signals",
 ]

@@ -17,6 +17,7 @@ from workbench.studies.shared.wording import counted, in_words, p_value
 #: Fewer surrogates cannot give a p of 0.05.
 _FEWEST_SURROGATES = 19
 _REDUNDANT = 0.9
+_FEWEST_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ def _score(name: str, row: pd.Series) -> str:
         f"From {name}: AUC {row['auc']:.2f}, where chance is 0.5 (95 % interval {row['auc_low']:.2f} to "
         f"{row['auc_high']:.2f}{test})."
     )
+
+
+def _few_repeats(fit: xr.Dataset) -> str | None:
+    if (count := fit.sizes["repeat"]) >= _FEWEST_REPEATS:
+        return None
+    return f"These scores rest on {counted(count, 'division')} into folds, and will move with the seed: raise repeats."
 
 
 def _differences(comparison: xr.Dataset) -> str:
@@ -110,6 +117,7 @@ def findings(parts: Parts) -> list[str | None]:
     return [
         _verdict(scores),
         *(_score(name, row) for name, row in scores.iterrows()),
+        _few_repeats(parts.fits["RQA"]),
         _allowed_for(parts.covariates),
         _differences(parts.comparison),
         _subnetworks(parts.subnetworks),

@@ -21,14 +21,7 @@ _CONTROLS = {"C1": "on the day before the seizure", "C2": "on a day after it"}
 
 
 def details(measures: Measures) -> str:
-    """Return a sentence on the size of the data, for `wb.reports.summary`.
-
-    Examples
-    --------
-    >>> from workbench.studies import network_entropy as study
-    >>> study.details(measures)  # doctest: +SKIP
-    '6 patients and 1,368,000 windows, of which 0.2% are rejected as artefacts'
-    """
+    """Return a sentence on the size of the data, for `wb.reports.summary`."""
     windows, rejected = (int(measures.quality[column].sum()) for column in ("windows", "rejected"))
     size = f"{counted(len(measures.centrality), 'patient')} and {counted(windows, 'window')}"
     return f"{size}, of which {rejected / windows:.1%} are rejected as artefacts" if rejected else size

@@ -74,13 +74,7 @@ def time_of_day(phases: Phases, entropy: xr.DataTree, *, seed: int | None = None
 
 
 def time_of_day_figure(daytime: xr.Dataset | Note) -> Any:
-    """Return the figure of what `time_of_day` gave. Each dot is a patient.
-
-    Examples
-    --------
-    >>> from workbench.studies import network_entropy as study
-    >>> study.time_of_day_figure(study.time_of_day(phases, entropy))  # doctest: +SKIP
-    """
+    """Return the figure of what `time_of_day` gave. Each dot is a patient."""
     if isinstance(daytime, Note):
         return daytime
     hour, figures = daytime["hour"].assign_attrs(long_name="clock time of the seizure", units="h"), []
@@ -160,13 +154,7 @@ def sweep_states(
 
 
 def sweep_figure(swept: xr.Dataset | xr.DataArray | Note) -> Any:
-    """Return the figure of what `sweep_bands` or `sweep_states` gave. Each dot is a patient.
-
-    Examples
-    --------
-    >>> from workbench.studies import network_entropy as study
-    >>> study.sweep_figure(study.sweep_states(compared, entropy, [8, 10]))  # doctest: +SKIP
-    """
+    """Return the figure of what `sweep_bands` or `sweep_states` gave. Each dot is a patient."""
     if isinstance(swept, Note):
         return swept
     if isinstance(swept, xr.Dataset):

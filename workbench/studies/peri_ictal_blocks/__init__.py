@@ -23,22 +23,19 @@ from workbench.studies.peri_ictal_blocks.figures import (
     score_figure,
 )
 from workbench.studies.peri_ictal_blocks.networks import at_onset, ranked, weights
-from workbench.studies.peri_ictal_blocks.report import results, saved, size
+from workbench.studies.peri_ictal_blocks.report import details, results, saved
 from workbench.studies.peri_ictal_blocks.steps import (
     across,
     pick,
-    require_patients,
     seizures_of,
     spacing,
     spans,
     stages,
 )
 from workbench.studies.peri_ictal_blocks.wording import findings
-from workbench.studies.shared.subsets import among, updated, with_signals
 
 __all__ = [
     "across",
-    "among",
     "at_onset",
     "baseline_figure",
     "baseline_threshold",
@@ -47,6 +44,7 @@ __all__ = [
     "cohort_table",
     "comparisons",
     "complete",
+    "details",
     "detection_table",
     "findings",
     "graph_figure",
@@ -59,17 +57,13 @@ __all__ = [
     "path_figure",
     "pick",
     "ranked",
-    "require_patients",
     "results",
     "saved",
     "score_figure",
     "seizures_of",
     "side_by_side",
-    "size",
     "spacing",
     "spans",
     "stages",
-    "updated",
     "weights",
-    "with_signals",
 ]

@@ -61,7 +61,7 @@ def saved(found: Mapping[str, xr.Dataset], patients: xr.DataTree) -> Any:
     return dict(found) if len(patients) > 1 else one_or_all(found)
 
 
-def size(states: xr.DataTree) -> str:
+def details(states: xr.DataTree) -> str:
     """How many seizures and nodes there are, in words; for a cohort, how many patients and seizures."""
     patients = list(members(states).values())
     seizures = sum(own.sizes["epoch"] for own in patients)

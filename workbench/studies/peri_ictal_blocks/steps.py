@@ -47,12 +47,6 @@ def seizures_of(data: xr.DataArray, events: pd.DataFrame, label: str | Sequence[
         return no_events()
 
 
-def require_patients(epochs: xr.DataTree, left_out: LeftOut) -> None:
-    """Stop with the reason, if no patient is left."""
-    if not epochs:
-        raise InputError(left_out.table()["reason"].iloc[-1])
-
-
 def across(states: xr.DataArray) -> str | None:
     """`"epoch"` if one patient has several seizures to compare, else None."""
     return "epoch" if states.sizes["epoch"] > 1 else None

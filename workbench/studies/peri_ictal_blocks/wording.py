@@ -52,6 +52,8 @@ def _detection(patients: Sequence[xr.Dataset]) -> list[str]:
         p = patients[0]["detection_p"].sel(measure=HEADLINE)
         verdict = "coincide" if p <= _LEVEL else "are not shown to coincide"
         sentences.append(f"The alarms {verdict} with the seizures more than by chance ({p_value(p)}).")
+        if len(ours) == 1:
+            sentences.append("This rests on one seizure, and says nothing of the next.")
     beside = (
         f"For comparison, the plain distance from the baseline's mean detects {plain['detected'].sum():.0f}, "
         f"with {counted(round(plain['false'].sum()), 'false alarm')}."
@@ -97,29 +99,32 @@ def _blocks(own: xr.Dataset) -> str:
     )
 
 
+def _change(name: str, before: float, after: float) -> str:
+    first, second = (f"{value:.0f}" if value >= 100 else f"{value:.2g}" for value in (before, after))
+    if first == second:
+        return f"{name} stays at {first}"
+    return f"{name} {'rises' if after > before else 'falls'} from {first} to {second}"
+
+
 def _graphs(own: xr.Dataset) -> str | None:
     if "graph_by_phase" not in own:
         return None
     means = pd.DataFrame(own["graph_by_phase"].mean("epoch").to_pandas()).dropna(subset=["pre", "ictal"])
-    changes = [
-        f"{str(name).replace('_', ' ')} from {row['pre']:.2g} to {row['ictal']:.2g}" for name, row in means.iterrows()
-    ]
-    return (
-        f"From before a seizure to during it, the network changes: {in_words(changes)}. This only describes."
-        if changes
-        else None
-    )
+    changes = [_change(str(name).replace("_", " "), row["pre"], row["ictal"]) for name, row in means.iterrows()]
+    return f"From before a seizure to during it, {in_words(changes)}. This only describes." if changes else None
 
 
 def _outflow(own: xr.Dataset) -> str | None:
     if "outflow_rank" not in own:
         return None
-    senders = in_words(own["outflow_rank"].to_series().nsmallest(3).index)
+    outflow = own["outflow"].mean("epoch").to_series()
+    senders = in_words(f"{name} ({value:.2g})" for name, value in outflow.nlargest(3).items())
     auc = own["onset_zone_auc"].item()
     zone = (
         "" if np.isnan(auc) else f" A channel of the onset zone outranks another in {auc:.0%} of pairs (50% by chance)."
     )
-    return f"At onset, {senders} send the most to other channels.{zone} This only describes."
+    usual = f"the median channel's outflow is {outflow.median():.2g}"
+    return f"At onset, {senders} send the most to other channels; {usual}.{zone} This only describes."
 
 
 def _cohort(found: Mapping[str, xr.Dataset]) -> list[str]:

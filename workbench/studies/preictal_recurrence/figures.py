@@ -17,7 +17,6 @@ from workbench.kernels.recurrence.rqa import MEASURES
 from workbench.stats.periodogram import lomb_scargle
 from workbench.stats.roc import roc_curve
 from workbench.studies.preictal_recurrence.anatomy import recurrence_lines
-from workbench.studies.preictal_recurrence.steps import require_some
 from workbench.studies.shared.left_out import LeftOut
 from workbench.views.charts import bars, heatmap, histogram, lines
 from workbench.views.compose import layout
@@ -49,14 +48,8 @@ def example(tests: xr.DataTree, profiles: xr.DataTree, left_out: LeftOut, patien
     """Choose what to draw: `patient` or the one with the lowest p, and the best channel of each site or the best three.
 
     Returns the `patient`, and that patient's `test`, `profiles` and `channels`, as attributes.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.example(tests, profiles, left_out).channels  # doctest: +SKIP
-    ['E1', 'E3', 'E7']
     """
-    require_some(tests, left_out)
+    left_out.require_some(tests)
     named = members(tests)
     patient = patient or min(named, key=lambda name: float(named[name]["p"].fillna(1).min()))
     test = choose(named, patient, "tested patient")
@@ -66,13 +59,7 @@ def example(tests: xr.DataTree, profiles: xr.DataTree, left_out: LeftOut, patien
 
 
 def auc_figure(shown: Example) -> Any:
-    """Return the map of the tested AUCs by channel and measure, with a dot on those that survive the correction.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.auc_figure(study.example(tests, profiles, left_out))  # doctest: +SKIP
-    """
+    """Return the map of the tested AUCs by channel and measure, with a dot on those that survive the correction."""
     test = shown.test
     signed = (test["tested_auc"] - 0.5).assign_attrs(long_name="AUC - 0.5, negative for a fall")
     title = f"{shown.patient}: pre-ictal against inter-ictal"
@@ -80,13 +67,7 @@ def auc_figure(shown: Example) -> Any:
 
 
 def window_figure(shown: Example, series: xr.DataTree, threshold: float) -> Any:
-    """Return the recurrence plot of one window of the best channel, and a corner of it with its lines drawn in.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.window_figure(study.example(tests, profiles, left_out), series, 0.3)  # doctest: +SKIP
-    """
+    """Return the recurrence plot of one window of the best channel, and a corner of it with its lines drawn in."""
     channel = shown.channels[0]
     first = shown.profiles.sel(node=channel).dropna("window", how="all").isel(window=0)
     span = slice(first["start"].item(), first["stop"].item())
@@ -95,13 +76,7 @@ def window_figure(shown: Example, series: xr.DataTree, threshold: float) -> Any:
 
 
 def profile_figure(shown: Example, seizures: Mapping[str, pd.DataFrame]) -> Any:
-    """Return the chosen channels' profiles, as means over up to 20 min, with the seizures marked.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.profile_figure(study.example(tests, profiles, left_out), seizures)  # doctest: +SKIP
-    """
+    """Return the chosen channels' profiles, as means over up to 20 min, with the seizures marked."""
     half = max(min(round(_SMOOTHING * window_rate(shown.profiles) / 2), shown.profiles.sizes["window"] // 8), 1)
     smooth = shown.labelled().rolling(window=2 * half, center=True, min_periods=half).mean()
     smooth, figures = smooth.isel(window=slice(half, -half)), []
@@ -113,13 +88,7 @@ def profile_figure(shown: Example, seizures: Mapping[str, pd.DataFrame]) -> Any:
 
 
 def distribution_figure(shown: Example, periods: xr.DataTree) -> Any:
-    """Return the distributions of the pre-ictal and the inter-ictal values, and their ROC curve.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.distribution_figure(study.example(tests, profiles, left_out), periods)  # doctest: +SKIP
-    """
+    """Return the distributions of the pre-ictal and the inter-ictal values, and their ROC curve."""
     names = members(periods)[shown.patient]
     values = shown.labelled().assign_coords(period=names.variable).isel(window=(names != "excluded").values)
     values.attrs = {"long_name": "value of the measure"}
@@ -132,13 +101,7 @@ def distribution_figure(shown: Example, periods: xr.DataTree) -> Any:
 
 
 def agreement_figure(shown: Example) -> Any:
-    """Return the measures' rank correlations, and in how many channels both survive the correction.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.agreement_figure(study.example(tests, profiles, left_out))  # doctest: +SKIP
-    """
+    """Return the measures' rank correlations, and in how many channels both survive the correction."""
     names = shown.profiles["measure"].values
     pairs = {"measure_i": names, "measure_j": names}
     channels = [own.to_pandas().corr("spearman") for own in shown.profiles.transpose("node", "window", "measure")]
@@ -152,13 +115,7 @@ def agreement_figure(shown: Example) -> Any:
 
 
 def rhythm_figure(shown: Example, daily: xr.DataTree) -> Any:
-    """Return the profiles' periodogram; and with sites and 48 h or more, the 24 h component of each site.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.rhythm_figure(study.example(tests, profiles, left_out), study.daily_share(profiles))  # doctest: +SKIP
-    """
+    """Return the profiles' periodogram; and with sites and 48 h or more, the 24 h component of each site."""
     power, share = lomb_scargle(shown.profiles), members(daily)[shown.patient]
     hours = (power["period"] / HOUR).assign_attrs(long_name="period", units="h")
     typical = power.assign_coords(period=hours).median("node").assign_attrs(power.attrs)

@@ -8,21 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.trees import members
-from workbench.studies.preictal_recurrence.steps import hours_of
+from workbench.studies.preictal_recurrence.steps import UNUSABLE, hours_of
 from workbench.studies.shared.left_out import LeftOut, Note
 from workbench.studies.shared.results import one_or_all
 from workbench.studies.shared.wording import counted, in_words, p_value
 
 
 def details(profiles: xr.DataTree, tests: xr.DataTree, seizures: Mapping[str, pd.DataFrame]) -> str:
-    """Return a sentence on the size of the data that were tested, for `wb.reports.summary`.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.details(profiles, tests, seizures)  # doctest: +SKIP
-    '72 h of 8 channels; 6 of 6 seizures have pre-ictal data'
-    """
+    """Return a sentence on the size of the data that were tested, for `wb.reports.summary`."""
     named, tested = members(profiles), members(tests)
     hours, channels = sum(hours_of(named[name]) for name in tested), sum(named[name].sizes["node"] for name in tested)
     usable, marked = sum(int(test["seizures"]) for test in tested.values()), sum(len(seizures[n]) for n in tested)
@@ -140,16 +133,10 @@ def _rhythm(daily: xr.DataTree) -> str | None:
 def findings(
     *, tests: xr.DataTree, daily: xr.DataTree, sites: xr.Dataset | Note, fdr: float, null: str, left_out: LeftOut
 ) -> list[str]:
-    """Return the findings as sentences, the main one first, for `wb.reports.summary`.
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> study.findings(tests=tests, daily=daily, sites=sites, **settings)  # doctest: +SKIP
-    """
+    """Return the findings as sentences, the main one first, for `wb.reports.summary`."""
     named = members(tests)
     sentences = [_main(named, fdr), _uncorrected(named), _highest(named), _sites(sites), _rhythm(daily)]
-    sentences += [_trends(named), _nulls(named, null), *left_out.sentences("the profiles", "the test")]
+    sentences += [_trends(named), _nulls(named, null), *left_out.sentences("the profiles", "the test", UNUSABLE)]
     return [sentence for sentence in sentences if sentence]
 
 

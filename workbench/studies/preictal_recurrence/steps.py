@@ -1,26 +1,31 @@
 """The steps around the method: series and their windows, computing the profiles, and their daily rhythm."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from workbench.core.errors import InputError, listing, number
+from workbench.core.errors import InputError, collecting, listing, number
 from workbench.core.items import each
 from workbench.core.kinds import NODES, kind_of
-from workbench.core.timeaxis import DAY, sampling_rate, time_axis
+from workbench.core.timeaxis import DAY, HOUR, sampling_rate, time_axis
 from workbench.core.trees import as_tree, members
 from workbench.core.windows import extent_of, restore_dropped, window_edges, window_rate
 from workbench.networks.centrality import centrality
 from workbench.networks.connectivity import connectivity
 from workbench.stats.periodogram import lomb_scargle
+from workbench.stats.seizure_times import Timeline
 from workbench.studies.shared.left_out import LeftOut
 from workbench.studies.shared.weights import without_sign
+from workbench.studies.shared.wording import in_words
 
 #: The paper's window in seconds; and the samples that a window should hold, and must.
 _PAPER_WINDOW, _WANTED, _FEWEST = 20.48, 30, 10
 #: Longer windows overlap, so that this many begin in a pre-ictal period.
 _IN_PERIOD = 6
+UNUSABLE = "seizures without pre-ictal data"
 
 
 def _as_signals(features: xr.DataArray) -> xr.DataArray:
@@ -88,30 +93,34 @@ def windows(
     return lengths, steps if step is None else dict.fromkeys(steps, step)
 
 
-def require_some(patients: xr.DataTree, left_out: LeftOut) -> None:
-    """Where a step refused every patient, its reason is the study's."""
-    if not patients.children:
-        table = left_out.table()
-        last = table[table["left out"] == table["left out"].iloc[-1]]
-        whose = f"No patient can be tested. Patient {last['patient'].iloc[0]!r}: " if len(last) > 1 else ""
-        raise InputError(whose + last["reason"].iloc[0])
+def _note_unusable(patient: str, profiles: xr.DataArray, timeline: Timeline, count: int, left_out: LeftOut) -> None:
+    present = profiles.notnull().any([dim for dim in profiles.dims if dim != "window"]).values
+    onsets, reasons = timeline.onsets[~timeline.usable(present)], []
+    if len(onsets):
+        hours = in_words(f"{onset / HOUR:.2f}" for onset in onsets)
+        reasons.append(f"The pre-ictal time of those at {hours} h lies in a gap or just after another seizure.")
+    if outside := count - len(timeline.onsets):
+        reasons.append(f"{outside} of the {count} lie outside the recording.")
+    if reasons:
+        left_out.add(UNUSABLE, " ".join(reasons), patient)
 
 
-def computed(lazy: xr.DataTree, periods: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
-    """Compute the profiles of the patients who have `periods`. If none has, the reason is raised.
+def computed(
+    lazy: xr.DataTree, periods: xr.DataTree, seizures: Mapping[str, pd.DataFrame], left_out: LeftOut, **lengths: float
+) -> xr.DataTree:
+    """Compute the profiles of the patients who have `periods`, and note the seizures that have no pre-ictal data.
+
+    `lengths` are the `preictal` and `excluded` of those periods. If no patient has any, the reason is raised.
 
     Returns a tree of arrays by (measure, window, node).
-
-    Examples
-    --------
-    >>> from workbench.studies import preictal_recurrence as study
-    >>> lazy = xr.DataTree.from_dict({"P1": xr.Dataset({"DET": ("window", [0.5]), "LAM": ("window", [0.6])})})
-    >>> study.computed(lazy, lazy, wb.studies.LeftOut())["P1"].measure.values.tolist()
-    ['DET', 'LAM']
     """
-    require_some(periods, left_out)
-    named = {patient: lazy[patient].to_dataset() for patient in periods.children}
-    return as_tree({patient: own.compute().to_dataarray("measure", "profile") for patient, own in named.items()})
+    left_out.require_some(periods)
+    found = {name: lazy[name].to_dataset().compute().to_dataarray("measure", "profile") for name in periods.children}
+    for patient, own in found.items():
+        with collecting([]):  # labelling the periods has given these notices
+            timeline = Timeline.of(own, seizures[patient], **lengths)
+        _note_unusable(patient, own, timeline, len(seizures[patient]), left_out)
+    return as_tree(found)
 
 
 def hours_of(profiles: xr.DataArray) -> float:

@@ -13,7 +13,7 @@ from workbench.studies.seizure_pathways.figures import (
     type_table,
 )
 from workbench.studies.seizure_pathways.medication import by_reduction, dose_differences, dose_table
-from workbench.studies.seizure_pathways.report import results, saved, size
+from workbench.studies.seizure_pathways.report import details, results, saved
 from workbench.studies.seizure_pathways.steps import (
     comparable,
     held,
@@ -26,13 +26,12 @@ from workbench.studies.seizure_pathways.steps import (
     with_types,
 )
 from workbench.studies.seizure_pathways.wording import findings
-from workbench.studies.shared.subsets import among, updated, with_signals
 
 __all__ = [
-    "among",
     "by_reduction",
     "cohort_figure",
     "comparable",
+    "details",
     "dose_differences",
     "dose_table",
     "example_figure",
@@ -47,15 +46,12 @@ __all__ = [
     "rank_figure",
     "results",
     "saved",
-    "size",
     "spread_figure",
     "stable",
     "time_figure",
     "to_cluster",
     "type_table",
-    "updated",
     "usable_bands",
-    "with_signals",
     "with_times",
     "with_types",
 ]

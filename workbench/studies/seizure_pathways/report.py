@@ -52,6 +52,6 @@ def saved(found: Found, source: Source) -> Any:
     return dict(found) if len(source.data) > 1 else next(iter(found.values()))
 
 
-def size(found: Found) -> str:
+def details(found: Found) -> str:
     """How many patients and seizures were compared, in words."""
     return f"Patients: {len(found)}. Seizures: {sum(own.sizes['epoch_i'] for own in found.values())}"

@@ -1,5 +1,6 @@
 """Leaving out what the data cannot give, with the reason."""
 
+from collections.abc import Sized
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from html import escape
@@ -7,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from workbench.core.errors import InputError
 from workbench.core.items import excusing
 from workbench.studies.shared.opening import UNNAMED
 from workbench.studies.shared.wording import in_words
@@ -53,6 +55,14 @@ class LeftOut:
             self.add(part, str(error), patient)
 
         return excusing(note)
+
+    def require_some(self, patients: Sized) -> None:
+        """Where the last step refused every patient, stop with its reason."""
+        if not len(patients):
+            table = self.table()
+            last = table[table["left out"] == table["left out"].iloc[-1]]
+            whose = f"No patient can be tested. Patient {last['patient'].iloc[0]!r}: " if len(last) > 1 else ""
+            raise InputError(whose + last["reason"].iloc[0])
 
     def table(self) -> pd.DataFrame:
         """The columns `patient`, `left out` and `reason`."""

@@ -9,33 +9,33 @@ from workbench.core.trees import as_tree, members
 
 
 def among(patients: Any, names: Collection[Any]) -> xr.DataTree:
-    """A tree of the patients who are named.
+    """Returns a tree of the patients who are named.
 
     Examples
     --------
-    >>> list(among({"A": xr.DataArray(1), "B": xr.DataArray(2)}, ["B"]))
+    >>> list(wb.studies.among({"A": xr.DataArray(1), "B": xr.DataArray(2)}, ["B"]))
     ['B']
     """
     return as_tree({name: own for name, own in members(patients).items() if name in names})
 
 
 def with_signals(patients: Any) -> xr.DataTree:
-    """A tree of the patients who have signals, and not ready-made features or networks. It may be empty.
+    """Returns a tree of the patients who have signals, and not ready-made features or networks. It may be empty.
 
     Examples
     --------
-    >>> list(with_signals({"A": wb.from_array(np.eye(4), 100), "B": wb.from_features(np.eye(4), 1)}))
+    >>> list(wb.studies.with_signals({"A": wb.from_array(np.eye(4), 100), "B": wb.from_features(np.eye(4), 1)}))
     ['A']
     """
     return as_tree({name: own for name, own in members(patients).items() if "time" in own.dims})
 
 
 def updated(patients: Any, changed: Any) -> xr.DataTree:
-    """A tree of all patients, in which those of `changed` have their new data.
+    """Returns a tree of all patients, in which those of `changed` have their new data.
 
     Examples
     --------
-    >>> list(updated({"A": xr.DataArray(1), "B": xr.DataArray(2)}, {"A": xr.DataArray(3)}))
+    >>> list(wb.studies.updated({"A": xr.DataArray(1), "B": xr.DataArray(2)}, {"A": xr.DataArray(3)}))
     ['A', 'B']
     """
     return as_tree(members(patients) | members(changed))
