@@ -3,6 +3,7 @@
 import html
 import re
 
+import dask
 import nbformat
 import pytest
 from distributed import LocalCluster
@@ -34,11 +35,19 @@ DRAWN = """() => [...Bokeh.documents].flatMap(doc => [...doc.all_models]).filter
 SHOWN = """() => JSON.stringify([...Bokeh.documents].flatMap(doc => [...doc.all_models])
     .filter(model => model.type == "ColumnDataSource").map(source => Object.values(source.data).map(String)))"""
 
+#: As the manual advises, and without the profiles that only a dashboard would show.
+QUICK_WORKERS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
 
 @pytest.fixture(scope="module")
 def cluster():
     """One process beside the kernel's: each further one would compile every kernel again."""
-    with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as running:
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with dask.config.set(QUICK_WORKERS), LocalCluster(**options) as running:
         yield running.scheduler_address
 
 
