@@ -238,6 +238,4 @@ def thresholded_pdd(band: Band) -> Array:
 def wavelet_coherence(band: Band) -> Array:
     block = band.block
     scales = wavelets.scales_of(*band.limits, band.settings.sfreq)
-    return wavelets.coherence(
-        block.signals, block.convolver, scales, block.origin, band.slopes, block.starts, block.stops
-    )
+    return wavelets.coherence(block.signals, scales, block.origin, band.slopes, block.starts, block.stops)

@@ -99,10 +99,6 @@ class Block:
         return self.remembered(("missing", max(shortest, (stops - starts).min())), find)
 
     @Once
-    def convolver(self) -> filters.Convolver:
-        return filters.Convolver(self.signals, self.settings.reach)
-
-    @Once
     def decimated(self) -> dict[Edges, Array]:
         return self.source.decimated(self.settings.strides, (int(self.starts[0]), int(self.stops[-1])), self.origin)
 

@@ -160,9 +160,7 @@ def _coherence(
     return means
 
 
-def coherence(
-    signals: Array, convolve: filters.Convolver, scales: Scales, origin: int, slopes: Array, starts: Array, stops: Array
-) -> Array:
+def coherence(signals: Array, scales: Scales, origin: int, slopes: Array, starts: Array, stops: Array) -> Array:
     """By (window, edge). Each pair is smoothed within the stretches that both have.
 
     `origin` is the block's first sample in the recording, which keeps the strides in step between blocks.
@@ -171,8 +169,9 @@ def coherence(
     low, high = max(starts[0] - scales.spread, 0), min(stops[-1] + scales.spread, signals.shape[1])
     knots = range(low + -(origin + low) % stride, high, stride)
     real, imag = np.empty((2, nodes, len(scales.sizes), len(knots)))
+    convolve = filters.Convolver(signals, scales.reach, knots)
     for place, scale in enumerate(scales.sizes):
-        transform = convolve(morlet(scale))[:, knots.start : high : stride]
+        transform = convolve(morlet(scale))
         real[:, place], imag[:, place] = transform.real, transform.imag
     present = ~np.isnan(signals[:, low:high])
     kinds: dict[bytes, int] = {}

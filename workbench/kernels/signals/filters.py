@@ -1,6 +1,7 @@
 """Filters that run on each unbroken stretch of (channel, sample) arrays."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -158,25 +159,33 @@ def analytic_taps(low: float, high: float, sfreq: float) -> Array:
 
 
 class Convolver:
-    """Signals transformed once, to be convolved with several centred kernels of up to `2 * half + 1` taps."""
+    """Signals transformed once, to be convolved with several centred kernels of up to `2 * half + 1` taps.
 
-    def __init__(self, signals: Array, half: int) -> None:
-        self.shape, self.half = signals.shape, half
-        self.spectra = []
+    Only the samples `kept` are turned back from the spectrum; by default all.
+    """
+
+    def __init__(self, signals: Array, half: int, kept: range | None = None) -> None:
+        self.count, self.half, self.kept = len(signals), half, range(signals.shape[1]) if kept is None else kept
+        self.spectra, stride = [], self.kept.step
         for rows, start, stop in stretches(signals):
-            members, size = np.arange(len(signals))[rows], scipy.fft.next_fast_len(stop - start + 2 * half, True)
+            size = stride * scipy.fft.next_fast_len(-(-(stop - start + 2 * half) // stride), True)
+            members = np.arange(len(signals))[rows]
             groups = np.split(members, range(0, len(members), 4 * math.ceil(_CACHED_SAMPLES / 4 / size))[1:])
             spectra = [scipy.fft.fft(_reflected(signals[each, start:stop], half, half), size) for each in groups]
             self.spectra.append((groups, start, stop, spectra))
 
     def __call__(self, taps: Array) -> Array:
-        result = np.full(self.shape, complex(np.nan, np.nan))
-        delay = self.half + len(taps) // 2
+        result, stride = np.full((self.count, len(self.kept)), complex(np.nan, np.nan)), self.kept.step
         for groups, start, stop, spectra in self.spectra:
-            response = scipy.fft.fft(taps, spectra[0].shape[1])
+            first, last = (bisect_left(self.kept, edge) for edge in (start, stop))
+            if first == last:
+                continue
+            padded = np.pad(taps / stride, (0, spectra[0].shape[1] - len(taps)))
+            response = scipy.fft.fft(np.roll(padded, start - self.kept[first] - self.half - len(taps) // 2))
             for rows, spectrum in zip(groups, spectra, strict=True):
-                convolved = scipy.fft.ifft(spectrum * response, overwrite_x=True)
-                result[rows, start:stop] = convolved[:, delay : delay + stop - start]
+                product = spectrum * response
+                folded = product.reshape(len(rows), stride, -1).sum(axis=1) if stride > 1 else product
+                result[rows, first:last] = scipy.fft.ifft(folded, overwrite_x=True)[:, : last - first]
         return result
 
 
