@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 from tensorly.decomposition import non_negative_parafac_hals
+from threadpoolctl import threadpool_limits
 
 import workbench as wb  # noqa: F401
 from benchmarks.measure import Row, speedup, timed
+from workbench.core.tasks import thread_count
 
 NODES, WINDOWS, RANK = 78, 6000, 6
 
@@ -51,7 +53,8 @@ def run() -> Iterator[Row]:
     fit = fit_of(values, [found.activation.values.T, found.loadings.values.T, found.loadings.values.T])
     assert abs(fit - found.fit) < 1e-9
     assert single.fit > fit - 1e-4
-    theirs, reached = sorted(peer(values, fit, seed) for seed in range(3))[1]
+    with threadpool_limits(thread_count()):  # its time goes into matrix products
+        theirs, reached = sorted(peer(values, fit, seed) for seed in range(3))[1]
     case, peer_name = (
         f"ntf: {NODES} x {NODES} x {WINDOWS}, rank {RANK}",
         "one start of tensorly's HALS (median of three)",

@@ -13,9 +13,13 @@ import numpy as np
 
 import workbench as wb
 from benchmarks.measure import Row, duration, speedup, timed
+from benchmarks.processes import in_processes
+from workbench.core.tasks import thread_count
 
 CHANNELS, SFREQ, HOUR = 64, 256, 3600
 _NOTE_BYTES = 32
+#: Every so many samples come back from a peer's process, to be compared.
+_COMPARED = 1009
 
 
 def write_hour(folder: Path, hour: int, samples: np.ndarray | None = None) -> Path:
@@ -42,18 +46,26 @@ def write_hour(folder: Path, hour: int, samples: np.ndarray | None = None) -> Pa
     return path
 
 
+def with_mne(path: Path) -> np.ndarray:
+    return mne.io.read_raw_edf(path, verbose="error").get_data()[:, ::_COMPARED]
+
+
+def with_edfio(path: Path) -> np.ndarray:
+    return np.stack([signal.data * 1e-6 for signal in edfio.read_edf(path).signals])[:, ::_COMPARED]
+
+
+def first_onset(path: Path) -> float:
+    return mne.io.read_raw_edf(path, verbose="error").annotations.onset[0]
+
+
 def _reading(folder: Path) -> Iterator[Row]:
     path = write_hour(folder, 0, np.random.default_rng(0).integers(-9999, 9999, (HOUR, CHANNELS, SFREQ), "<i2"))
     ours, values = timed(lambda: wb.open_recording(path).values)
-    peers = {
-        "MNE": lambda: mne.io.read_raw_edf(path, verbose="error").get_data(),
-        "edfio": lambda: np.stack([signal.data * 1e-6 for signal in edfio.read_edf(path).signals]),
-    }
-    for peer, read in peers.items():
-        theirs, expected = timed(read)
-        np.testing.assert_allclose(values[:, ::101], expected[:, ::101], rtol=0, atol=1e-15)
-        del expected
-        yield speedup("Read an hour of 64 channels at 256 Hz into memory", ours, theirs, peer, 1, "equal to 1e-15 V")
+    for peer, read in {"MNE": with_mne, "edfio": with_edfio}.items():
+        theirs, expected = in_processes(read, [path] * thread_count(), path, 3)
+        np.testing.assert_allclose(values[:, ::_COMPARED], expected[0], rtol=0, atol=1e-15)
+        case, agreement = "Read an hour of 64 channels at 256 Hz into memory", "equal to 1e-15 V"
+        yield speedup(case, ours, theirs / thread_count(), f"{peer}, reading one file on each core", 1, agreement)
 
 
 def _opening(folder: Path) -> Iterator[Row]:
@@ -64,9 +76,8 @@ def _opening(folder: Path) -> Iterator[Row]:
     case = "a week of hourly EDF+ files, 64 channels at 256 Hz, just written"
     yield Row(f"Open {case}", f"{duration(seconds)}; {graph}", "under 10 s", seconds < 10)
     listing, events = timed(partial(wb.read_events, folder), 1)
-    theirs, raws = timed(lambda: [mne.io.read_raw_edf(path, verbose="error") for path in paths], 1)
-    onsets = [HOUR * hour + raw.annotations.onset[0] for hour, raw in enumerate(raws)]
-    assert events["onset"].tolist() == onsets
+    theirs, onsets = in_processes(first_onset, paths, paths[0])
+    assert events["onset"].tolist() == [HOUR * hour + onset for hour, onset in enumerate(onsets)]
     yield speedup("Open that week and list its annotations", seconds + listing, theirs, "MNE", 1, "equal onsets")
 
 

@@ -10,6 +10,7 @@ import pycwt
 
 import workbench as wb
 from benchmarks.measure import Row, duration, isolated, speedup, timed
+from benchmarks.processes import in_processes
 from workbench.factors.rows import EdgeRows
 from workbench.kernels.networks.wavelets import BOXCAR
 
@@ -17,15 +18,17 @@ NODES, SFREQ, GROUPS = 78, 300, 6
 EDGES = NODES * (NODES - 1) // 2
 
 
+def with_pycwt(pair: np.ndarray) -> np.ndarray:
+    options = {"dj": 1 / 12, "s0": 1 / (pycwt.Morlet(6).flambda() * 13 * 2 ** (4 / 12)), "J": 16, "sig": False}
+    with mock.patch.object(pycwt.mothers, "rect", lambda *_, **__: BOXCAR / BOXCAR.sum()):
+        return pycwt.wct(*pair, 1 / SFREQ, **options)[0][4:13].mean(0)
+
+
 def wavelet_coherence() -> Row:
     signals = wb.from_array(np.random.default_rng(0).standard_normal((NODES, 20 * SFREQ)), SFREQ)
     ours, found = timed(lambda: signals.dfn.connectivity("wavelet_coherence", bands="alpha"), 2)
-    options = {"dj": 1 / 12, "s0": 1 / (pycwt.Morlet(6).flambda() * 13 * 2 ** (4 / 12)), "J": 16, "sig": False}
-    first, *others = signals.values[:21]
-    with mock.patch.object(pycwt.mothers, "rect", lambda *_, **__: BOXCAR / BOXCAR.sum()):
-        theirs, expected = timed(
-            lambda: [pycwt.wct(first, x, 1 / SFREQ, **options)[0][4:13].mean(0) for x in others], 2
-        )
+    pairs = [signals.values[[0, other]] for other in range(1, 21)]
+    theirs, expected = in_processes(with_pycwt, pairs, pairs[0], 2)
     error = np.abs(found.values[:, 0, 1:21].T - expected)[:, 450:-450].max()
     assert error < 1e-3, error
     case = f"wavelet coherence at every sample: {NODES} nodes, {SFREQ} Hz, 20 s, alpha"
