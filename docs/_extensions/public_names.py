@@ -1,9 +1,5 @@
 """The directive `public-names`, which documents all that a module makes public, so that no name can be left out."""
 
-import ast
-import json
-import re
-from collections.abc import Mapping
 from importlib import import_module
 from inspect import ismodule
 from typing import Any
@@ -13,7 +9,6 @@ from sphinx.util.docutils import SphinxDirective
 from sphinx.util.parsing import nested_parse_to_nodes
 
 import workbench as wb
-from workbench.reports.studies import find_study
 
 
 def _entry(name: str, value: Any) -> list[str]:
@@ -33,23 +28,11 @@ def _accessor() -> list[str]:
     return [".. currentmodule:: workbench", "", *_overview(f"~{method}" for method in methods), *entries]
 
 
-def _uses(study: str) -> dict[str, list[str]]:
-    """For each name of a study's module, the first statement of its notebook that calls it, as a block of code."""
-    cells = json.loads(find_study(study).path.read_bytes())["cells"]
-    found: dict[str, list[str]] = {}
-    for source in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
-        for statement in ast.parse(source).body:
-            code = ast.get_source_segment(source, statement) or ""
-            block = ["   In the notebook::", "", *(f"      {line}" for line in code.splitlines()), ""]
-            found = dict.fromkeys(re.findall(r"\bstudy\.(\w+)", code), block) | found
-    return found
-
-
-def _module(path: str, uses: Mapping[str, list[str]] | None = None) -> list[str]:
+def _module(path: str) -> list[str]:
     module = import_module(path)
     values = {name: getattr(module, name) for name in module.__all__}
     callables = {name: value for name, value in values.items() if callable(value)}
-    entries = [line for name, value in callables.items() for line in _entry(name, value) + (uses[name] if uses else [])]
+    entries = [line for name, value in callables.items() for line in _entry(name, value)]
     return [f".. currentmodule:: {path}", "", *_overview(callables), *entries]
 
 
@@ -57,7 +40,7 @@ def _studies() -> list[str]:
     lines = []
     for name in wb.studies.__all__:
         if ismodule(getattr(wb.studies, name)):
-            lines += [f"``{name}``", "-" * (len(name) + 4), "", *_module(f"workbench.studies.{name}", _uses(name))]
+            lines += [f"``{name}``", "-" * (len(name) + 4), "", *_module(f"workbench.studies.{name}")]
     return lines
 
 

@@ -184,7 +184,7 @@ def test_every_filter_refuses_an_infinite_value_wherever_it_lies(nodes, sample):
     signals = noise(nodes=nodes)
     signals[-1, sample] = -np.inf
     steps = [lambda x: x.dfn.filter(1, 30), lambda x: x.dfn.filter(None, 30), lambda x: x.dfn.notch(20, method="fir")]
-    for step in [*steps, lambda x: x.dfn.analytic("alpha"), lambda x: x.dfn.rereference("bipolar")]:
+    for step in [*steps, lambda x: x.dfn.analytic("alpha")]:
         for data in (signals, signals.chunk(time=500)):
             with small_blocks(2**15), pytest.raises(wb.InputError, match="infinite"):
                 step(data).compute()

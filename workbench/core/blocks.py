@@ -96,14 +96,6 @@ def plan_samples(array: xr.DataArray, core: Sequence[str], margin: int, along: s
     return [Piece(piece.start, piece.stop, piece.size, slice(at, at + piece.size)) for piece, at in owned]
 
 
-def plan_chunks(array: xr.DataArray, core: Sequence[str], along: str) -> list[Piece]:
-    """For a function that takes each sample by itself: a chunk can be worked through, and freed, once it is made."""
-    if array.chunks is None:
-        return plan_samples(array, core, 0, along)
-    spans = spans_of(array.variable.chunksizes[along])
-    return [Piece(start, stop, stop - start, slice(None)) for start, stop in spans if stop > start]
-
-
 def _apply(
     job: "_Job", piece: Piece, block: np.ndarray, *extras: np.ndarray, into: list[np.ndarray] | None = None
 ) -> list[np.ndarray]:

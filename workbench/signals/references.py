@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from workbench.core.blocks import Output, map_blocks, plan_chunks, plan_samples
+from workbench.core.blocks import plan_samples
 from workbench.core.contacts import places_of
 from workbench.core.errors import InputError, listing, suggestion
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, as_signals, labels_of, positions_of, precision_of
-from workbench.kernels.jit import Array
 from workbench.kernels.signals import average
 from workbench.signals.filters import map_channels
 from workbench.signals.montages import MONTAGES, Derivation
@@ -37,21 +36,12 @@ def _places(signals: xr.DataArray, wanted: Sequence[Any]) -> list[int]:
     return positions_of(signals, [spelled(name) for name in wanted])
 
 
-def _derive(block: Array, _own: slice, *, derivations: Sequence[Derivation], into: list[Array]) -> None:
-    """Row by row, since copies of the whole block would not stay in the cache."""
-    for row, (_, place, against) in zip(into[0], derivations, strict=True):
-        np.subtract(block[place], block[against[0]] if len(against) == 1 else block[list(against)].mean(0), out=row)
-
-
 def _derived(signals: xr.DataArray, derivations: Sequence[Derivation]) -> xr.DataArray:
-    names, places, _ = zip(*derivations, strict=True)
-    core, output = ("node", "time"), Output({"node": len(names), "time": None}, signals.dtype)
-    derive, pieces = partial(_derive, derivations=derivations), plan_chunks(signals, core, "time")
-    (values,) = map_blocks(derive, signals, core, [output], along="time", pieces=pieces, fills=True)
-    labels = signals.coords.to_dataset().isel(node=list(places), missing_dims="ignore").coords
-    return xr.DataArray(values.transpose(*signals.dims), labels, name=signals.name, attrs=signals.attrs).assign_coords(
-        node=list(names)
-    )
+    names, places, against = zip(*derivations, strict=True)
+    own = signals.isel(node=list(places))
+    first, *others = (signals.variable.isel(node=list(side)).data for side in zip(*against, strict=True))
+    reference = sum(others, first) / (1 + len(others)) if others else first
+    return own.copy(deep=False, data=own.data - reference).assign_coords(node=list(names))
 
 
 def _given_pairs(signals: xr.DataArray, pairs: Sequence[Any]) -> list[Derivation]:
