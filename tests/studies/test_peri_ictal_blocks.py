@@ -75,6 +75,9 @@ def test_a_mistaken_metric_or_zone_is_refused():
         study.at_onset(outflows, 10, "plv", wb.studies.LeftOut())
     with pytest.raises(wb.InputError, match="no node 'z'"):
         study.ranked(outflows, ["z"], wb.studies.LeftOut())
+    with pytest.raises(wb.InputError, match="onset_zone names 'B'"):
+        study.ranked(outflows, {"B": ["a"]}, wb.studies.LeftOut())
+    assert study.ranked({"29": outflows["A"]}, {29: ["a"]}, wb.studies.LeftOut())["29"].onset_zone.sum() == 1
 
 
 def test_real_seizures_are_detected_with_fewer_false_alarms_than_by_the_plain_distance(real, tmp_path):

@@ -90,6 +90,13 @@ def setting_for(patient: Any, setting: Any) -> Any:
     return {child_name(key): value for key, value in setting.items()}.get(child_name(patient))
 
 
+def refuse_strangers(name: str, setting: Any, patients: Collection[Any]) -> None:
+    """A dict by patient may lack some, but a mistyped name would leave its entry unused."""
+    known = {child_name(each) for each in patients}
+    if isinstance(setting, Mapping) and (unknown := [key for key in setting if child_name(key) not in known]):
+        raise InputError(f"{name} names {listing(unknown)}, and the patients are {listing(patients)}.")
+
+
 def each(function: Callable[..., Any], patients: Any, /, *args: Any, **kwargs: Any) -> Any:
     """Call `function(data, ...)` on each patient's data, as `.dfn` on a tree calls its methods.
 

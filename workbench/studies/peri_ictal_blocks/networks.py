@@ -8,7 +8,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, choose, number
 from workbench.core.history import described
-from workbench.core.items import naming
+from workbench.core.items import naming, refuse_strangers, setting_for
 from workbench.core.kinds import is_directed, labels_of, positions_of
 from workbench.core.trees import as_tree, members
 from workbench.dynamics.phases import PHASES, phases_of
@@ -99,12 +99,14 @@ def ranked(
     coordinate `soz`, where a table of channels gave one.
     """
     found, patients = {}, members(outflows)
+    if patients:  # those who were left out on the way are patients too
+        refuse_strangers(
+            "onset_zone", onset_zone, dict.fromkeys(filter(None, [*patients, *left_out.table()["patient"]]))
+        )
     for patient, outflow in patients.items():
         if outflow.isnull().all():
             left_out.add(OUTFLOW, "No seizure has a complete directed network there.", whom(patient, patients))
             continue
         with naming(patient):
-            found[patient] = _ranked(
-                outflow, onset_zone.get(patient) if isinstance(onset_zone, Mapping) else onset_zone
-            )
+            found[patient] = _ranked(outflow, setting_for(patient, onset_zone))
     return found

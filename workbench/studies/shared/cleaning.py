@@ -9,10 +9,10 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.events import as_events
-from workbench.core.items import each, is_by_patient, setting_for
+from workbench.core.items import each, is_by_patient, refuse_strangers, setting_for
 from workbench.core.kinds import NODES, as_kind, labels_of, positions_of
 from workbench.core.timeaxis import sampling_rate
-from workbench.core.trees import child_name, without_trees
+from workbench.core.trees import without_trees
 from workbench.signals import artefacts, filters, resampling
 from workbench.signals.references import rereference
 from workbench.studies.shared.left_out import LeftOut
@@ -187,9 +187,6 @@ def clean(
 
 def _settings_for(patient: Any, settings: Mapping[str, Any], patients: Mapping[Any, Any]) -> dict[str, Any]:
     """A patient who is absent from a dict of settings skips that step."""
-    known = {child_name(name) for name in patients}
-    for key, value in settings.items():
-        named = value if isinstance(value, Mapping) and key != "spare" else ()
-        if unknown := [name for name in named if child_name(name) not in known]:
-            raise InputError(f"{key} names {listing(unknown)}, and the patients are {listing(patients)}.")
+    for key in settings.keys() - {"spare"}:
+        refuse_strangers(key, settings[key], patients)
     return {key: setting_for(patient, value) for key, value in settings.items()}

@@ -59,7 +59,8 @@ class LeftOut:
     def require_some(self, patients: Sized) -> None:
         """Where the last step refused every patient, stop with its reason."""
         if not len(patients):
-            table = self.table()
+            if (table := self.table()).empty:
+                raise InputError("There are no patients. Pass one or more.")
             last = table[table["left out"] == table["left out"].iloc[-1]]
             whose = f"No patient can be tested. Patient {last['patient'].iloc[0]!r}: " if len(last) > 1 else ""
             raise InputError(whose + last["reason"].iloc[0])

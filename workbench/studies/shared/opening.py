@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 
 from workbench.catalog.datasets import Source, open_data
-from workbench.core.errors import InputError, listing
+from workbench.core.errors import InputError
 from workbench.core.events import no_events
-from workbench.core.items import argument_for, naming, setting_for
+from workbench.core.items import argument_for, naming, refuse_strangers, setting_for
 from workbench.core.kinds import NODES, as_kind, labels_of
 from workbench.core.trees import as_tree, child_name
 from workbench.io.formats.bids import read_channels
@@ -81,8 +81,7 @@ def open_patients(
             sources.append(open_data(path, **own))
             opened |= _split(sources[-1], name)
     for key, value in (options | {"channels": channels}).items():
-        if isinstance(value, Mapping) and (unknown := [name for name in value if name not in (*opened, *given)]):
-            raise InputError(f"{key} names {listing(unknown)}, and the patients are {listing(opened)}.")
+        refuse_strangers(key, value, dict.fromkeys(name for name in (*opened, *given) if name is not None))
     if len(opened) > 1 and channels is not None and not isinstance(channels, Mapping):
         raise InputError("One table of channels describes one patient. Give them as {patient: table, ...}.")
     arrays = {}
