@@ -154,6 +154,29 @@ def _pooled_dims(networks: xr.DataArray, pool: str | Iterable[str] | None) -> li
     return [dim for dim in networks.dims if dim in names and dim not in ("window", *NODES)]
 
 
+def _check_fits(fits: list[dict[str, Any] | None]) -> None:
+    if not any(fits):
+        raise InputError(
+            "There is nothing to factorise: every window lacks a node or an edge, or all weights are 0. "
+            "Drop the nodes that are often missing."
+        )
+    if not all(fits):
+        notify(f"{fits.count(None)} of {len(fits)} fits are NaN: they have no complete window, or only weights of 0.")
+
+
+def _coords(networks: xr.DataArray, request: _Request, components: int, *, two_sided: bool) -> dict[Hashable, Any]:
+    coords = coords_without(networks, *NODES) | unpaired_coords(networks, "node")
+    coords["component"] = variable("component", np.arange(components), "component")
+    coords["temporal"] = xr.Variable((), "orthogonal" if request.orthogonal else "nonnegative")
+    if request.orthogonal:
+        coords |= {dim: xr.Variable(dim, labels_of(networks, dim)) for dim in NODES}
+    if two_sided:
+        coords["side"] = xr.Variable("side", ["sender", "receiver"] if request.directed else ["i", "j"])
+    if request.choosing:
+        coords["n_components"] = variable("n_components", request.ranks, "number of components")
+    return coords
+
+
 @recorded
 def ntf(
     networks: Data,
@@ -223,13 +246,7 @@ def ntf(
     items = data.shape[: len(apart)]
     fit_one = _fit_tied if further is None else partial(_fit_untied, modes=further)
     fits = [fit_one(data[item], _node_names(networks), request) for item in np.ndindex(items)]
-    if not any(fits):
-        raise InputError(
-            "There is nothing to factorise: every window lacks a node or an edge, or all weights are 0. "
-            "Drop the nodes that are often missing."
-        )
-    if not all(fits):
-        notify(f"{fits.count(None)} of {len(fits)} fits are NaN: they have no complete window, or only weights of 0.")
+    _check_fits(fits)
 
     curve = ["n_components"] if request.choosing else []
     dims: dict[str, list[Any]] = {f"{mode}_weights": ["component", mode] for mode in joint}
@@ -241,13 +258,5 @@ def ntf(
         values = values if name == "rank" else values.astype(precision_of(networks), copy=False)
         units = networks.attrs.get("units", "1") if name == "activation" else "1"
         variables[name] = variable([*apart, *dims.get(name, curve)], values, _LONG_NAMES.get(name, "weight"), units)
-    coords = coords_without(networks, *NODES) | unpaired_coords(networks, "node")
-    coords["component"] = variable("component", np.arange(variables["loadings"].sizes["component"]), "component")
-    coords["temporal"] = xr.Variable((), temporal)
-    if orthogonal:
-        coords |= {dim: xr.Variable(dim, labels_of(networks, dim)) for dim in NODES}
-    if further is not None:
-        coords["side"] = xr.Variable("side", ["sender", "receiver"] if request.directed else ["i", "j"])
-    if request.choosing:
-        coords["n_components"] = variable("n_components", request.ranks, "number of components")
+    coords = _coords(networks, request, variables["loadings"].sizes["component"], two_sided=further is not None)
     return xr.Dataset(variables, coords, {"long_name": "subnetworks", "units": "1"})

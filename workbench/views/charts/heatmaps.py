@@ -1,5 +1,6 @@
 """Values over two dimensions, as colours."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,22 @@ def _printed(values: Array, scale: dict[str, Any]) -> list[Any]:
     return layers
 
 
+def _axis(cells: xr.DataArray, dim: Hashable, axis: str) -> tuple[Array, str, float, dict[str, Any]]:
+    """The cells' places, the label, the seconds in a unit, and the options of an axis that names each cell."""
+    numbers = numeric_axis(cells, dim)
+    if numbers and (dim in TIMES or cells.sizes[dim] > 12) and (np.diff(numbers[0]) > 0).all():
+        return *numbers, {}
+    ticks = category_axis(cells, dim, axis) | ({"invert_yaxis": True} if axis == "y" else {})
+    return np.arange(cells.sizes[dim]), style.label_of(cells[dim]), 1.0, ticks
+
+
+def _frame(cells: xr.DataArray, look: dict[str, Any]) -> tuple[int, int]:
+    """A height and a width in pixels that leave room for the names."""
+    height = int(np.clip(13 * min(len(cells), MOST_TICKS), 240, 520)) if "yticks" in look else 240
+    width = 640 if cells.dims[1] in TIMES else height if len(set(cells.shape)) == 1 else 300
+    return height, max(width, min(14 * cells.shape[1], 640)) if "xticks" in look else width
+
+
 @of_one_array
 def heatmap(
     array: xr.DataArray,
@@ -104,17 +121,11 @@ def heatmap(
         if "window" in (across, down):
             cells = cells.isel(window=window_centres(cells).notnull().values)
         for axis, dim in (("y", down), ("x", across)):
-            numbers = numeric_axis(cells, dim)
-            if numbers and (dim in TIMES or cells.sizes[dim] > 12) and (np.diff(numbers[0]) > 0).all():
-                along, label, scale = numbers
-            else:
-                along, label = np.arange(cells.sizes[dim]), style.label_of(cells[dim])
-                look |= category_axis(cells, dim, axis) | ({"invert_yaxis": True} if axis == "y" else {})
+            along, label, scale, ticks = _axis(cells, dim, axis)
+            look |= ticks
             places.append(along)
             dims.append(hv.Dimension(dim, label=f"{label} " if axis == "y" else label))  # labels must differ
-        height = int(np.clip(13 * min(len(cells), MOST_TICKS), 240, 520)) if "yticks" in look else 240
-        width = 640 if across in TIMES else height if len(set(cells.shape)) == 1 else 300
-        width = max(width, min(14 * cells.shape[1], 640)) if "xticks" in look else width
+        height, width = _frame(cells, look)
         size = {"frame_width": options.get("frame_width", width), "frame_height": options.get("frame_height", height)}
         pixels = size["frame_height"], size["frame_width"]
         values = block_means(cells.values.astype(float), pixels)
