@@ -91,6 +91,6 @@ def test_the_command_gives_the_same_parameters_back(here, value):
 
 def test_a_switch_is_told_by_what_it_does():
     told = {each: methods([[call("preictal_test", detrend=each)]])[0] for each in (None, True, False)}
-    assert told[None].endswith("with the profiles that had a slow trend less their running median.")
-    assert told[True].endswith("with every profile less its running median.")
+    assert "off the profiles that had a slow trend (off all, if the null kept the time of day)" in told[None]
+    assert told[True].endswith("with the running median taken off every profile.")
     assert "median" not in told[False]

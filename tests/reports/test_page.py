@@ -85,5 +85,5 @@ def test_info_lists_a_cohorts_columns(here, capsys):
     wb.save(cohort.assign_coords({name: ("subject", values) for name, values in columns.items()}), "cohort.nc")
     assert main(["info", "cohort.nc"]) == 0
     said = capsys.readouterr().out
-    for line in ("group: 2 of 'a' and 4 of 'b'; 2 missing", "age: 20 to 26; 1 missing", "code: 8 different values"):
+    for line in ("group: 'a' (2) and 'b' (4); 2 missing", "age: 20 to 26; 1 missing", "code: 8 different values"):
         assert line in said

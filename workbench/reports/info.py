@@ -89,14 +89,17 @@ def _signals(array: xr.DataArray) -> Iterator[Line]:
         yield from _stretches("Gaps", _gaps_in_headers(parts, given["starts"], sampling_rate(array)), _start_of(array))
 
 
+def _cell(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else repr(value) if isinstance(value, str) else str(value)
+
+
 def _column(values: np.ndarray) -> str:
     counts = pd.Series(values).replace("", None).value_counts(sort=False)
     lacking = f"; {missing} missing" if (missing := len(values) - counts.sum()) else ""
     if len(counts) <= _MOST_CLASSES:
-        named = ((f"{value:g}" if isinstance(value, float) else repr(value), n) for value, n in counts.items())
-        return in_words(f"{count} of {value}" for value, count in named) + lacking
+        return in_words(f"{_cell(value)} ({count})" for value, count in counts.items()) + lacking
     if values.dtype.kind in "fiu":
-        return f"{np.nanmin(values):g} to {np.nanmax(values):g}{lacking}"
+        return f"{_cell(np.nanmin(values))} to {_cell(np.nanmax(values))}{lacking}"
     return f"{len(counts):,} different values{lacking}"
 
 

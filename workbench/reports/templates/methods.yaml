@@ -172,7 +172,9 @@ phrases:
   most: at most {} clusters
 # What a switch does when it is on, or left to the data (null). Each is a phrase of its own.
 switches:
-  detrend: {true: every profile less its running median, null: the profiles that had a slow trend less their running median}
+  detrend:
+    true: the running median taken off every profile
+    null: the running median taken off the profiles that had a slow trend (off all, if the null kept the time of day)
   fallback: {true: circular shifts where that null had too few draws}
 unset:
   orthogonalize: no leakage correction

@@ -100,9 +100,9 @@ def _blocks(own: xr.Dataset) -> str:
 
 
 def _change(name: str, before: float, after: float) -> str:
-    first, second = (f"{value:.0f}" if value >= 100 else f"{value:.2g}" for value in (before, after))
+    first, second = (f"{value:.0f}" if abs(value) >= 10 else f"{value:.2g}" for value in (before, after))
     if first == second:
-        return f"{name} stays at {first}"
+        return f"{name} stays near {first}"
     return f"{name} {'rises' if after > before else 'falls'} from {first} to {second}"
 
 
