@@ -20,6 +20,12 @@ def _on_one_core(job: Callable[[T], R], item: T) -> R:
         return job(item)
 
 
+def each_on_one_core(job: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """For long jobs that time themselves, with a process on every core."""
+    with ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(partial(_on_one_core, job), items))
+
+
 def in_processes(job: Callable[[T], R], items: Sequence[T], warm_up: T, repeats: int = 1) -> tuple[float, list[R]]:
     """The seconds that a process a core takes over the items, once each has started and done `warm_up`."""
     serial = partial(_on_one_core, job)

@@ -123,7 +123,18 @@ def peer_aec(windows: np.ndarray) -> np.ndarray:
     return envelope_correlation(windows, orthogonalize="pairwise", verbose="error").get_data("dense")[..., 0]
 
 
-def pointwise_aec() -> Row:
+def plain_aec(z: np.ndarray) -> np.ndarray:
+    def unit(rows: np.ndarray) -> np.ndarray:
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+
+    real, imag, envelopes = z.real.copy(), z.imag.copy(), np.abs(z)
+    seeds = zip(real / envelopes, imag / envelopes, unit(envelopes), strict=True)
+    one_way = np.abs([unit(np.abs(imag * cos - real * sin)) @ own for cos, sin, own in seeds])
+    return (one_way + one_way.T) / 2
+
+
+def pointwise_aec() -> Iterator[Row]:
     signals = lagged_noise(78, 120, 300)
     ours, found = timed(lambda: signals.dfn.connectivity("aec", window=2, bands="alpha", orthogonalize="pointwise"), 5)
     filtering, windows = timed(lambda: alpha_windows(signals.values))
@@ -131,7 +142,10 @@ def pointwise_aec() -> Row:
     # The peer's Hilbert transform wraps round at the ends.
     error = largest_difference(found.values[5:-5], np.concatenate(expected)[5:-5], 0.01)
     case = "pointwise-orthogonalised AEC with filtering: 78 nodes, 300 Hz, 120 s, 2 s windows, alpha"
-    return speedup(case, ours, filtering + theirs, "envelope_correlation", 6, f"within {error:.0e} away from the ends")
+    yield speedup(case, ours, filtering + theirs, "envelope_correlation", 6, f"within {error:.0e} away from the ends")
+    plain, expected = timed(lambda: np.array(in_threads(plain_aec, windows)), 2)
+    error = largest_difference(found.values[5:-5], expected[5:-5], 0.01)
+    yield beside_numpy(ours, filtering + plain, f"within {error:.0e} away from the ends")
 
 
 def throughput() -> Iterator[Row]:
@@ -147,5 +161,5 @@ def throughput() -> Iterator[Row]:
 def run() -> Iterator[Row]:
     yield from coherence()
     yield from phase_lag_index()
-    yield pointwise_aec()
+    yield from pointwise_aec()
     yield from throughput()

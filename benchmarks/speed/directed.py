@@ -11,6 +11,7 @@ import xarray as xr
 import workbench as wb
 from benchmarks.measure import Row, duration, isolated, speedup, timed
 from benchmarks.processes import in_processes
+from benchmarks.speed.connectivity import beside_numpy
 from workbench.core.tasks import in_threads, thread_count
 
 NODES, SFREQ, ORDER = 76, 400, 5
@@ -96,7 +97,16 @@ def peer_coherence(window: np.ndarray) -> np.ndarray:
     return lower + lower.swapaxes(1, 2)
 
 
-def multitaper() -> Row:
+def plain_coherence(window: np.ndarray, tapers: np.ndarray) -> np.ndarray:
+    spectra, result = scipy.fft.rfft((window - window.mean(axis=1, keepdims=True))[:, None] * tapers), []
+    for low, high in np.array(list(wb.BANDS.values())) * window.shape[1] // SFREQ:
+        own = spectra[:, :, int(low) : int(high) + 1].reshape(len(window), -1)
+        cross = own @ own.conj().T
+        result.append(np.abs(cross) ** 2 / np.outer(cross.diagonal().real, cross.diagonal().real))
+    return np.array(result)
+
+
+def multitaper() -> Iterator[Row]:
     signals, some = coupled(240), 12
     windows, options = windows_of(signals.values, 6), {"window": 6, "bands": list(wb.BANDS), "taper": "multitaper"}
     ours, found = timed(lambda: signals.dfn.connectivity("coherence", **options), 5)
@@ -104,7 +114,10 @@ def multitaper() -> Row:
     agreement = f"{likeness(found.values.swapaxes(0, 1)[:some], np.array(expected), 0.95)}, as the peer averages bins"
     case = f"multitaper coherence: {NODES} channels, {SFREQ} Hz, 240 s, 6 s windows, six bands"
     peer = f"spectral_connectivity_epochs a window (scaled from {some} of {len(windows)} windows)"
-    return speedup(case, ours, theirs * len(windows) / some, peer, 30, agreement)
+    yield speedup(case, ours, theirs * len(windows) / some, peer, 30, agreement)
+    tapers = scipy.signal.windows.dpss(windows.shape[2], 4, 7)
+    plain, expected = timed(lambda: np.array(in_threads(lambda window: plain_coherence(window, tapers), windows)))
+    yield beside_numpy(ours, plain, likeness(found.values.swapaxes(0, 1), expected, 0.999))
 
 
 def mean_networks(minutes: int) -> None:
@@ -116,7 +129,7 @@ def mean_networks(minutes: int) -> None:
 
 def run() -> Iterator[Row]:
     yield from models()
-    yield multitaper()
+    yield from multitaper()
     (_, small, _), (_, large, _) = (isolated(mean_networks, minutes) for minutes in (12, 120))
     result = f"**{large / 1e6:.0f} MB**, {large / small:.2f}x that of 12 min"
     yield Row(

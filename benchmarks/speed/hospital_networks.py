@@ -16,6 +16,8 @@ NODES, SFREQ, SECONDS = 200, 2048, 90
 OPTIONS = {"window": 10, "step": 1, "bands": list(wb.BANDS)}
 #: numpy's transform wraps round, so answers are compared in this window, far from the ends.
 MIDDLE = SECONDS // 2 - 5
+#: How many halves of a real matrix product a metric takes, and in which precision.
+PRODUCTS = {"plv": (3, "float32"), "aec": (1, "float64")}
 
 
 def in_windows(seconds: np.ndarray) -> np.ndarray:
@@ -67,7 +69,8 @@ def with_numpy(
 def plain_times(values: np.ndarray) -> Iterator[tuple[str, float, str, np.ndarray]]:
     """For each metric: numpy's seconds, what it did, and its networks in the middle window of the last bands."""
     for name, metric in (("plv", plv), ("aec", aec)):
-        seconds, networks = timed(partial(with_numpy, values, metric), 2)
+        ways = (timed(partial(with_numpy, values, metric, by_band), 2) for by_band in (False, True))
+        seconds, networks = min(ways, key=lambda way: way[0])
         yield name, seconds, "one FFT and a matrix product a second", np.array(networks)[:, MIDDLE]
     transforms, bands = timed(partial(with_numpy, values, lambda z: cut(z, SFREQ, SFREQ)[MIDDLE:][:10].copy()), 1)
     for name in ("pli", "wpli"):
@@ -77,9 +80,9 @@ def plain_times(values: np.ndarray) -> Iterator[tuple[str, float, str, np.ndarra
         yield name, transforms + seconds * len(bands) * SECONDS / 10, peer, np.abs(signed / size)[None]
 
 
-def product_rate() -> float:
-    """The operations a second of a large float32 matrix product on every core."""
-    matrix = np.ones((2000, 2000), np.float32)
+def product_rate(precision: str) -> float:
+    """The operations a second of a large matrix product on every core."""
+    matrix = np.ones((2000, 2000), precision)
     seconds, _ = timed(lambda: in_threads(lambda _: matrix @ matrix, range(thread_count())))
     return thread_count() * 2 * 2000**3 / seconds
 
@@ -87,18 +90,15 @@ def product_rate() -> float:
 def run() -> Iterator[Row]:
     signals = lagged_noise(NODES, SECONDS, SFREQ)
     for metric, theirs, peer, expected in plain_times(signals.values):
-        exact, found = timed(partial(signals.dfn.connectivity, metric, **OPTIONS), 3 if metric == "plv" else 2)
+        exact, found = timed(partial(signals.dfn.connectivity, metric, **OPTIONS), 3 if metric in PRODUCTS else 2)
         error = largest_difference(found.values[-len(expected) :, MIDDLE], expected, 1e-3 if metric == "pli" else 1e-6)
         case = f"`{metric}`: {NODES} channels, {SFREQ} Hz, {SECONDS} s, 10 s windows 1 s apart, six bands"
         yield speedup(case, exact, theirs, peer, 3, f"within {error:.0e}")
-        if metric == "plv":
-            share = 3 * NODES**2 * SFREQ * SECONDS * len(wb.BANDS) / exact / product_rate()
-            result = f"{share:.0%} of the machine's float32 rate, over the whole {duration(exact)} with its FFTs"
+        if metric in PRODUCTS:
+            halves, precision = PRODUCTS[metric]
+            share = halves * NODES**2 * SFREQ * SECONDS * len(wb.BANDS) / exact / product_rate(precision)
+            result = f"{share:.0%} of the machine's {precision} rate, over the whole {duration(exact)} with its FFTs"
             yield Row("the same: its matrix products", result)
-            apart, _ = timed(partial(with_numpy, signals.values, plv, by_band=True), 1)
-            yield Row(
-                "the same, numpy's bands shared out over the cores", f"**{apart / exact:.1f}x**: {duration(apart)}"
-            )
         fast, rough = timed(partial(signals.dfn.connectivity, metric, decimate=True, **OPTIONS))
         errors = np.abs(rough.values - found.values)
         agreement = f"off by {errors.mean():.4f} on average and {errors.max():.3f} at most"

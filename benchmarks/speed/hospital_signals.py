@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +47,6 @@ def filters() -> Iterator[Row]:
         np.testing.assert_allclose(found, expected, atol=1e-8)
         case = f"{name}: {NODES} channels, {SFREQ} Hz, 60 s"
         yield speedup(case, ours, theirs, "scipy's `sosfiltfilt` on both cores", 4, "equal to 1e-8")
-        plain, _ = timed(partial(reduce, lambda rows, each: scipy.signal.sosfiltfilt(each, rows), sections, values))
-        yield speedup("the same", ours, plain, "`sosfiltfilt` called on the whole array", 4, "it uses one core")
 
 
 def write_recording(folder: Path, minutes: int) -> None:

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from tensorly.decomposition import non_negative_parafac_hals
-from threadpoolctl import threadpool_limits
 
 import workbench as wb  # noqa: F401
 from benchmarks.measure import Row, speedup, timed
+from benchmarks.processes import each_on_one_core
 from workbench.core.tasks import thread_count
 
 NODES, WINDOWS, RANK = 78, 6000, 6
@@ -53,11 +54,11 @@ def run() -> Iterator[Row]:
     fit = fit_of(values, [found.activation.values.T, found.loadings.values.T, found.loadings.values.T])
     assert abs(fit - found.fit) < 1e-9
     assert single.fit > fit - 1e-4
-    with threadpool_limits(thread_count()):  # its time goes into matrix products
-        theirs, reached = sorted(peer(values, fit, seed) for seed in range(3))[1]
+    seconds, reached = np.median(each_on_one_core(partial(peer, values, fit), range(2 * thread_count())), axis=0)
+    theirs = seconds / thread_count()
     case, peer_name = (
         f"ntf: {NODES} x {NODES} x {WINDOWS}, rank {RANK}",
-        "one start of tensorly's HALS (median of three)",
+        "one start of tensorly's HALS (the median, with a start on each core)",
     )
     yield speedup(
         f"{case}, one start", once, theirs, peer_name, 10, f"fit {single.fit.item():.4f} against {reached:.4f}"

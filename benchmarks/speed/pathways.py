@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numba
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 import workbench as wb
 from benchmarks.measure import Row, duration, isolated, speedup, timed
+from benchmarks.processes import each_on_one_core
 from workbench.core.tasks import thread_count
 
 SEIZURES, WINDOWS, NODES, PATTERNS = 16, 90, 80, 8
@@ -89,7 +91,7 @@ def _whole_analysis() -> tuple[dict[str, float], xr.Dataset]:
 
 
 def _peer_run(rows: np.ndarray, rank: int) -> tuple[float, float]:
-    """Seconds and relative error of one run at scikit-learn's default stopping rule, on all of BLAS's threads."""
+    """Seconds and relative error of one run at scikit-learn's default stopping rule."""
     from sklearn.decomposition import NMF
 
     model, start = NMF(rank, init="random", random_state=rank), time.perf_counter()
@@ -101,15 +103,16 @@ def _peer_run(rows: np.ndarray, rank: int) -> tuple[float, float]:
 def whole_analysis() -> Iterator[Row]:
     _, peak, (seconds, found) = isolated(_whole_analysis)
     rows = as_rows(patient()).reshape(SEIZURES * WINDOWS, -1)
-    times, errors = np.transpose([_peer_run(rows, rank) for rank in SAMPLED])
+    times, errors = np.transpose(each_on_one_core(partial(_peer_run, rows), SAMPLED))
     ratios = (1 - found["fit"].sel(n_components=list(SAMPLED)).values) / errors
     if ratios.max() > 1.001:
         raise AssertionError(f"The errors are {ratios} times scikit-learn's.")
     agreement = (
-        f"the peer's time is scaled up from {len(SAMPLED)} runs; the error is {ratios.min():.4f} to {ratios.max():.4f} "
+        f"the peer's time is scaled up from {len(SAMPLED)} runs, one on each core; "
+        f"the error is {ratios.min():.4f} to {ratios.max():.4f} "
         f"times the peer's; rank {int(found['rank'])} is chosen, of {PATTERNS} planted"
     )
-    theirs = times.mean() * len(RANKS) * RESTARTS
+    theirs = times.mean() * len(RANKS) * RESTARTS / thread_count()
     yield speedup("Stability scan, ranks 1-20 x 25 runs", seconds["scan"], theirs, "scikit-learn's NMF", 5, agreement)
     yield Row("Reconstruction, and every pair's path and band shares", duration(seconds["alignment"]))
     yield Row("Reconstruction, and the Sammon map of 1,440 windows", duration(seconds["sammon"]))

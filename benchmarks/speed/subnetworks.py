@@ -7,10 +7,13 @@ from unittest import mock
 import dask.array as da
 import numpy as np
 import pycwt
+import scipy
 
 import workbench as wb
 from benchmarks.measure import Row, duration, isolated, speedup, timed
 from benchmarks.processes import in_processes
+from benchmarks.speed.connectivity import beside_numpy
+from workbench.core.tasks import in_threads
 from workbench.factors.rows import EdgeRows
 from workbench.kernels.networks.wavelets import BOXCAR
 
@@ -24,7 +27,25 @@ def with_pycwt(pair: np.ndarray) -> np.ndarray:
         return pycwt.wct(*pair, 1 / SFREQ, **options)[0][4:13].mean(0)
 
 
-def wavelet_coherence() -> Row:
+def with_numpy(values: np.ndarray) -> tuple[float, np.ndarray]:
+    """The seconds for a pair, without the channels' own transforms; and the first channel with each other one."""
+    scales = SFREQ / (13 * 2 ** (-np.arange(-4, 13) / 12) * pycwt.Morlet(6).flambda())[:, None]
+    turns = 2 * np.pi * scipy.fft.fftfreq(values.shape[1])
+    wavelets, smoothing = (np.exp(-((scales * turns - centre) ** 2) / 2) for centre in (6, 0))
+    boxcar = np.array([np.pad(BOXCAR, (k, 8 - k)) for k in range(9)])
+
+    def smooth(rows: np.ndarray) -> np.ndarray:
+        return scipy.fft.ifft(boxcar @ (scipy.fft.fft(rows) * smoothing))
+
+    first, *others = in_threads(lambda row: scipy.fft.ifft(scipy.fft.fft(row) * wavelets), values)
+    own, *powers = in_threads(lambda each: smooth(np.abs(each) ** 2).real, [first, *others])
+    pairs = zip(others, powers, strict=True)
+    start = time.perf_counter()
+    found = in_threads(lambda pair: (np.abs(smooth(first * pair[0].conj())) ** 2 / (own * pair[1])).mean(0), pairs)
+    return (time.perf_counter() - start) / len(others), np.array(found)
+
+
+def wavelet_coherence() -> Iterator[Row]:
     signals = wb.from_array(np.random.default_rng(0).standard_normal((NODES, 20 * SFREQ)), SFREQ)
     ours, found = timed(lambda: signals.dfn.connectivity("wavelet_coherence", bands="alpha"), 2)
     pairs = [signals.values[[0, other]] for other in range(1, 21)]
@@ -33,7 +54,11 @@ def wavelet_coherence() -> Row:
     assert error < 1e-3, error
     case = f"wavelet coherence at every sample: {NODES} nodes, {SFREQ} Hz, 20 s, alpha"
     peer, agreement = f"a loop over pycwt (scaled from 20 of {EDGES} pairs)", f"within {error:.0e} given our boxcar"
-    return speedup(case, ours, theirs * EDGES / 20, peer, 20, agreement)
+    yield speedup(case, ours, theirs * EDGES / 20, peer, 20, agreement)
+    plain, expected = with_numpy(signals.values)
+    error = np.abs(found.values[:, 0, 1:].T - expected)[:, 450:-450].max()
+    assert error < 1e-3, error
+    yield beside_numpy(ours, plain * EDGES, f"scaled from {NODES - 1} pairs; within {error:.0e}")
 
 
 def _minute(block_id: tuple[int, int]) -> np.ndarray:
@@ -80,5 +105,5 @@ def out_of_core(minutes: int = 60) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    yield wavelet_coherence()
+    yield from wavelet_coherence()
     yield from out_of_core()
