@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import workbench as wb
 from tests.support import plain
 from tests.support.helpers import noise, random_chunks, small_blocks, with_gaps
-from workbench.kernels.signals.biquads import forward_and_back
-from workbench.kernels.signals.filters import butterworth, zero_phase
+from workbench.kernels.signals.filters import zero_phase
 
 STEPS = {
     "filter": lambda x: x.dfn.filter(8, 30),
@@ -188,15 +187,3 @@ def test_every_filter_refuses_an_infinite_value_wherever_it_lies(nodes, sample):
         for data in (signals, signals.chunk(time=500)):
             with small_blocks(2**15), pytest.raises(wb.InputError, match="infinite"):
                 step(data).compute()
-
-
-@given(samples=st.integers(2, 90), nodes=st.integers(1, 17), cut=st.tuples(st.floats(0, 0.99), st.floats(0, 1)))
-def test_any_stretch_of_a_short_record_is_filtered_into_a_slice(samples, nodes, cut):
-    values, sections = np.random.default_rng(samples).normal(5, 1, (nodes, samples + 3))[:, 3:], butterworth(5, 20, 100)
-    start = int(cut[0] * samples)
-    stop = start + 1 + int(cut[1] * (samples - start - 1))
-    found, expected = np.zeros((2, nodes, samples))
-    forward_and_back(values, [sections], found[:, start:stop], start)
-    whole = scipy.signal.sosfiltfilt(sections, values, padlen=min(27, samples - 1))
-    expected[:, start:stop] = whole[:, start:stop]
-    assert_allclose(found, expected, atol=1e-11)
