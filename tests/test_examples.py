@@ -1,5 +1,6 @@
 """Every public name says what it returns, and has an example that holds."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -22,7 +23,7 @@ PUBLIC = {f"dfn.{name}": getattr(wb.Accessor, name) for name in vars(wb.Accessor
 }
 
 STUDIES = {name: value for name in wb.studies.__all__ if inspect.ismodule(value := getattr(wb.studies, name))}
-#: The example of a study's own function is its notebook. Some have a further one.
+#: The studies' other functions quote their notebook, which the test of its report runs.
 WITH_EXAMPLES = PUBLIC | {
     f"{prefix}.{name}": getattr(module, name)
     for prefix, module in STUDIES.items()
@@ -32,10 +33,15 @@ WITH_EXAMPLES = PUBLIC | {
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_makes_public_just_what_its_notebook_calls(name):
+def test_a_study_makes_public_just_what_its_notebook_calls_and_quotes_it_truly(name):
     cells = nbformat.read(find_study(name).path, as_version=4).cells
     code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
     assert set(re.findall(r"\bstudy\.(\w+)", code)) == set(STUDIES[name].__all__)
+    calls = {ast.dump(each) for each in ast.walk(ast.parse(code)) if isinstance(each, ast.Call)}
+    for function in (each for each in STUDIES[name].__all__ if f"{name}.{each}" not in WITH_EXAMPLES):
+        (quoted,) = re.findall(r"In the notebook:\s+`(.+)`", getattr(STUDIES[name], function).__doc__)
+        assert f"study.{function}" in quoted
+        assert ast.dump(ast.parse(quoted, mode="eval").body) in calls, quoted
 
 
 def test_every_function_says_what_it_returns():

@@ -49,7 +49,7 @@ def test_the_driver_ranks_first_and_cleaning_spares_the_seizures(driven):
 
 def test_directed_networks_go_through_the_whole_study(driven, tmp_path):
     outcome = run(**driven, metric="granger")
-    wb.save(study.pick(outcome.names["states"]), tmp_path / "networks.nc")
+    wb.save(study.one_patient(outcome.names["states"]), tmp_path / "networks.nc")
     found = run(data=str(tmp_path / "networks.nc"), **SHORT).results
     assert (found.recurrence.values == outcome.results.recurrence.values).all()
     assert found.outflow_rank.to_series().idxmin() == "c"
@@ -74,10 +74,10 @@ def test_a_mistaken_metric_or_zone_is_refused():
     with pytest.raises(wb.InputError, match="has no direction"):
         study.at_onset(outflows, 10, "plv", wb.studies.LeftOut())
     with pytest.raises(wb.InputError, match="no node 'z'"):
-        study.ranked(outflows, ["z"], wb.studies.LeftOut())
+        study.rank_outflows(outflows, ["z"], wb.studies.LeftOut())
     with pytest.raises(wb.InputError, match="onset_zone names 'B'"):
-        study.ranked(outflows, {"B": ["a"]}, wb.studies.LeftOut())
-    assert study.ranked({"29": outflows["A"]}, {29: ["a"]}, wb.studies.LeftOut())["29"].onset_zone.sum() == 1
+        study.rank_outflows(outflows, {"B": ["a"]}, wb.studies.LeftOut())
+    assert study.rank_outflows({"29": outflows["A"]}, {29: ["a"]}, wb.studies.LeftOut())["29"].onset_zone.sum() == 1
 
 
 def test_real_seizures_are_detected_with_fewer_false_alarms_than_by_the_plain_distance(real, tmp_path):

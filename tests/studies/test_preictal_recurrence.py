@@ -61,7 +61,7 @@ def test_signals_become_centralities_with_a_metric():
     signals = wb.from_array(np.random.default_rng(0).standard_normal((3, 2000)), 100)
     series = members(study.as_series(as_tree({"P": signals}), metric="dpli", bands="alpha", kind="outflow"))["P"]
     assert_allclose(series.T, signals.dfn.connectivity("dpli", window=2, bands="alpha").dfn.centrality("outflow"))
-    assert study.windows(as_tree({"P": signals, "Q": series})) == ({"P": 20.48, "Q": 60}, {"P": 20.48, "Q": 60})
+    assert study.fit_windows(as_tree({"P": signals, "Q": series})) == ({"P": 20.48, "Q": 60}, {"P": 20.48, "Q": 60})
 
 
 def test_sites_come_from_the_resection_and_from_distance():

@@ -11,11 +11,10 @@ from .shared import each
 from .shared.cleaning import clean
 from .shared.left_out import LeftOut
 from .shared.opening import open_patients
-from .shared.subsets import among, updated, with_signals
+from .shared.subsets import select_patients, update_patients, with_signals
 
 __all__ = [
     "LeftOut",
-    "among",
     "clean",
     "each",
     "meg_classification",
@@ -25,7 +24,8 @@ __all__ = [
     "peri_ictal_blocks",
     "preictal_recurrence",
     "seizure_pathways",
+    "select_patients",
     "tensor_subnetworks",
-    "updated",
+    "update_patients",
     "with_signals",
 ]

@@ -19,7 +19,12 @@ def setting_of(result: xr.Dataset) -> str:
 
 
 def plots_figure(plots: xr.DataArray, label: str) -> Any:
-    """The subjects' recurrence plots, side by side."""
+    """The subjects' recurrence plots, side by side.
+
+    Examples
+    --------
+    In the notebook: `study.plots_figure(examples.dfn.recurrence(distance=distances[0], rate=rate), label)`
+    """
 
     def draw(plot: xr.DataArray) -> Any:
         return view(plot, title=f"{plot[label].item()}: {plot['subject'].item()}, {plot['band'].item()}").opts(**_PLOT)
@@ -29,12 +34,22 @@ def plots_figure(plots: xr.DataArray, label: str) -> Any:
 
 @skippable
 def surrogate_figure(own: xr.Dataset) -> Any:
-    """How far each subject lies from its own surrogates, by measure."""
+    """How far each subject lies from its own surrogates, by measure.
+
+    Examples
+    --------
+    In the notebook: `study.surrogate_figure(own)`
+    """
     return charts.strips(own["z"], "measure", title=f"a dot for each subject ({setting_of(own)})", frame_width=680)
 
 
 def strongest_figure(rqa: xr.Dataset, comparison: xr.Dataset, label: str) -> Any:
-    """The values of the feature that differs most, beside the other measures of its configuration."""
+    """The values of the feature that differs most, beside the other measures of its configuration.
+
+    Examples
+    --------
+    In the notebook: `study.strongest_figure(rqa, comparison, label)`
+    """
     best, name = strongest(comparison)
     configuration = {dim: best[dim] for dim in CONFIGURATION}
     values = charts.strips(rqa[best["measure"]].sel(configuration), label, title=name, show_legend=False)
@@ -42,6 +57,11 @@ def strongest_figure(rqa: xr.Dataset, comparison: xr.Dataset, label: str) -> Any
 
 
 def importance_figure(fit: xr.Dataset) -> Any:
-    """The importance of each measure and band, summed over metrics and distances."""
+    """The importance of each measure and band, summed over metrics and distances.
+
+    Examples
+    --------
+    In the notebook: `study.importance_figure(fits["RQA"])`
+    """
     shares = fit["importance"].sum(["metric", "distance"], keep_attrs=True)
     return charts.bars(shares, "measure", by="band", frame_width=680)

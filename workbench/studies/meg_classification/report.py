@@ -22,7 +22,13 @@ _FEWEST_REPEATS = 3
 
 @dataclass(frozen=True)
 class Parts:
-    """What the notebook has computed, under its names for it."""
+    """What the notebook has computed, under its names for it.
+
+    Examples
+    --------
+    In the notebook:
+    `study.Parts(cohort, label, covariates, features, fits, comparison, subnetworks, alike, own, surrogates)`
+    """
 
     cohort: xr.DataArray
     label: str
@@ -112,7 +118,12 @@ def _redundancy(alike: xr.DataArray) -> str:
 
 
 def findings(parts: Parts) -> list[str | None]:
-    """The sentences of the summary, the verdict first."""
+    """The sentences of the summary, the verdict first.
+
+    Examples
+    --------
+    In the notebook: `study.findings(parts)`
+    """
     scores = side_by_side(parts.fits)[SCORES].to_dataframe()
     return [
         _verdict(scores),
@@ -127,7 +138,12 @@ def findings(parts: Parts) -> list[str | None]:
 
 
 def results(parts: Parts) -> xr.Dataset:
-    """The Dataset that is saved. Its scalars without a prefix are those of the RQA classifier."""
+    """The Dataset that is saved. Its scalars without a prefix are those of the RQA classifier.
+
+    Examples
+    --------
+    In the notebook: `study.results(parts)`
+    """
     features, fits, cohort = parts.features, parts.fits, parts.cohort
     return merged(
         {"rqa": features["RQA"], "log_power": features["band power"], "static": features["static connectivity"]},

@@ -20,12 +20,22 @@ from workbench.studies.shared.wording import in_words
 
 
 def leakage_for(metrics: str | Sequence[str]) -> Literal["pointwise"] | None:
-    """`orthogonalize` for these metrics: AEC alone needs it."""
+    """`orthogonalize` for these metrics: AEC alone needs it.
+
+    Examples
+    --------
+    In the notebook: `study.leakage_for(metrics)`
+    """
     return "pointwise" if "aec" in np.atleast_1d(metrics) else None
 
 
 def distances_for(networks: xr.DataArray, names: str | Sequence[str], left_out: LeftOut) -> list[str]:
-    """Those of the distances that these networks have: some need symmetry, which directed networks lack."""
+    """Those of the distances that these networks have: some need symmetry, which directed networks lack.
+
+    Examples
+    --------
+    In the notebook: `study.distances_for(networks, distance, left_out)`
+    """
     listed = np.atleast_1d(names).tolist()
     unfit = [name for name in listed if is_directed(networks) and choose(DISTANCES, name, "distance").needs_symmetry]
     if unfit == listed:
@@ -36,14 +46,24 @@ def distances_for(networks: xr.DataArray, names: str | Sequence[str], left_out: 
 
 
 def first_of_each(cohort: xr.DataArray, label: str) -> xr.DataArray:
-    """The first subject of each class."""
+    """The first subject of each class.
+
+    Examples
+    --------
+    In the notebook: `study.first_of_each(cohort, label)`
+    """
     return cohort.isel(subject=~pd.Index(cohort[label].values).duplicated())
 
 
 def against_surrogates(
     cohort: xr.DataArray, quantify: Callable[[xr.DataArray], xr.Dataset], count: int, *, seed: int, left_out: LeftOut
 ) -> xr.Dataset | Skipped:
-    """`wb.stats.surrogate_test` of `quantify` on each subject and on `count` surrogates of it; a note for none."""
+    """`wb.stats.surrogate_test` of `quantify` on each subject and on `count` surrogates of it; a note for none.
+
+    Examples
+    --------
+    In the notebook: `study.against_surrogates(cohort, quantify, surrogates, seed=seed, left_out=left_out)`
+    """
     if not count:
         return Skipped(left_out.add("the surrogates", "The parameter surrogates is 0.").text)
     both = [quantify(each).drop_vars("threshold") for each in (cohort, surrogates(cohort, count, seed=seed))]
@@ -52,6 +72,11 @@ def against_surrogates(
 
 
 def side_by_side(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Results of `wb.stats.classify` along the dimension `features`, without what lies along their own features."""
+    """Results of `wb.stats.classify` along the dimension `features`, without what lies along their own features.
+
+    Examples
+    --------
+    In the notebook: `study.side_by_side(fits)`
+    """
     bare = [fit.drop_vars([*fit["importance"].dims, "importance"]).reset_coords(drop=True) for fit in fits.values()]
     return xr.concat(bare, pd.Index(list(fits), name="features"), join="outer")

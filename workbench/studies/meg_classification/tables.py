@@ -13,7 +13,12 @@ SCORES = ["auc", "auc_low", "auc_high", "accuracy", "accuracy_low", "accuracy_hi
 
 
 def cohort_table(cohort: xr.DataArray, label: str, groups: str | None) -> pd.DataFrame:
-    """Each class's recordings and people, and the windows that it lost."""
+    """Each class's recordings and people, and the windows that it lost.
+
+    Examples
+    --------
+    In the notebook: `study.cohort_table(cohort, label, groups)`
+    """
     rows = pd.DataFrame({"class": cohort[label], "person": cohort[groups or "subject"], "skipped": cohort["skipped"]})
     lost = {"windows lost to gaps, mean": ("skipped", "mean")}
     return rows.groupby("class").agg(recordings=("person", "size"), people=("person", "nunique"), **lost)
@@ -34,7 +39,12 @@ def strongest(comparison: xr.Dataset) -> tuple[dict[str, str], str]:
 
 
 def differences_table(comparison: xr.Dataset, rows: int = 10) -> pd.DataFrame:
-    """The features that differ most, to two digits."""
+    """The features that differ most, to two digits.
+
+    Examples
+    --------
+    In the notebook: `study.differences_table(comparison)`
+    """
     return ranked_differences(comparison).head(rows).map("{:.2g}".format)
 
 
@@ -49,7 +59,12 @@ def place_of(test: xr.Dataset, component: int) -> tuple[str, str]:
 
 
 def components_table(test: xr.Dataset, rows: int = 5) -> pd.DataFrame | Note:
-    """The largest connected sets of edges that differ, with their family-wise p."""
+    """The largest connected sets of edges that differ, with their family-wise p.
+
+    Examples
+    --------
+    In the notebook: `study.components_table(subnetworks)`
+    """
     if not test.sizes["component"]:
         return Note(f"No edge has a t beyond {float(test['threshold']):g}.")
     largest = test.isel(component=slice(rows))
@@ -65,5 +80,10 @@ def components_table(test: xr.Dataset, rows: int = 5) -> pd.DataFrame | Note:
 
 
 def scores_table(classified: xr.Dataset) -> pd.DataFrame:
-    """Each classifier's scores, with their intervals."""
+    """Each classifier's scores, with their intervals.
+
+    Examples
+    --------
+    In the notebook: `study.scores_table(classified)`
+    """
     return classified[SCORES].to_dataframe().round(3)

@@ -12,7 +12,12 @@ _SHOWN = slice(1, 10)
 
 
 def example_figure(simulation: Simulation, networks: xr.DataArray) -> Any:
-    """Nine seconds of the two signals, above the z-scores of their connectivity."""
+    """Nine seconds of the two signals, above the z-scores of their connectivity.
+
+    Examples
+    --------
+    In the notebook: `study.example_figure(example, example.data.dfn.connectivity(instantaneous, bands=bands))`
+    """
     edge = networks.isel(node_i=0, node_j=1).sel(window=_SHOWN)
     standard = ((edge - edge.mean("window")) / edge.std("window")).assign_attrs(long_name="z-score")
     return layout(
@@ -22,8 +27,13 @@ def example_figure(simulation: Simulation, networks: xr.DataArray) -> Any:
     )
 
 
-def curves(scores: xr.DataArray, along: str) -> Any:
-    """For each delay, the metrics' mean scores along a dimension, with their SD over the runs."""
+def score_figure(scores: xr.DataArray, along: str) -> Any:
+    """For each delay, the metrics' mean scores along a dimension, with their SD over the runs.
+
+    Examples
+    --------
+    In the notebook: `study.score_figure(by_snr, "snr")`
+    """
 
     def draw(own: xr.DataArray) -> Any:
         mean, title = own.mean("run", keep_attrs=True), f"delay of {1000 * own['delay'].item():g} ms"

@@ -18,8 +18,13 @@ def _with_interval(scores: xr.DataArray) -> str:
     return f"{mean:.2f}" if np.isnan(low) else f"{mean:.2f} ({low:.2f} to {high:.2f})"
 
 
-def table(scores: xr.DataArray) -> pd.DataFrame:
-    """The mean score of each metric at each delay, with its 95 % interval over the runs."""
+def score_table(scores: xr.DataArray) -> pd.DataFrame:
+    """The mean score of each metric at each delay, with its 95 % interval over the runs.
+
+    Examples
+    --------
+    In the notebook: `study.score_table(ranked)`
+    """
     columns = {
         f"delay of {1000 * own['delay'].item():g} ms": [_with_interval(each) for each in own]
         for own in scores.transpose("delay", "metric", "run")
@@ -68,7 +73,12 @@ def _ranking(scores: xr.DataArray, instantaneous: Sequence[str]) -> str:
 
 
 def findings(ranked: xr.DataArray, steady: xr.DataArray, instantaneous: Sequence[str]) -> list[str | None]:
-    """The sentences of the summary, from the masses' and the steady rhythms' scores by (delay, metric, run)."""
+    """The sentences of the summary, from the masses' and the steady rhythms' scores by (delay, metric, run).
+
+    Examples
+    --------
+    In the notebook: `study.findings(ranked, steady, instantaneous)`
+    """
     first = ranked.isel(delay=0)
     spread = "brackets hold 95 % intervals over the runs" if ranked.sizes["run"] > 1 else "one run only describes"
     return [
@@ -80,7 +90,12 @@ def findings(ranked: xr.DataArray, steady: xr.DataArray, instantaneous: Sequence
 
 
 def results(ranked: xr.DataArray, by_duration: xr.DataArray, by_snr: xr.DataArray, steady: xr.DataArray) -> xr.Dataset:
-    """The Dataset that is saved: the three sweeps, the envelope's beside them, and the scores at the first delay."""
+    """The Dataset that is saved: the three sweeps, the envelope's beside them, and the scores at the first delay.
+
+    Examples
+    --------
+    In the notebook: `study.results(ranked, by_duration, by_snr, steady)`
+    """
     first = ranked.isel(delay=0).mean("run").reset_coords(drop=True)
     saved = {f"{name}_score": first.sel(metric=name, drop=True) for name in first["metric"].values}
     for name, sweep in {"by_duration": by_duration, "by_snr": by_snr, "steady_power": steady}.items():

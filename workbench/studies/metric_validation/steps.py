@@ -19,7 +19,12 @@ _FEWEST_CYCLES = 1.6
 
 
 def coherence(signals: xr.DataArray, *, window: float, step: float, bands: tuple[float, float]) -> xr.DataArray:
-    """Networks of coherence from Welch segments of one cycle; missing if a window is too short for two of them."""
+    """Networks of coherence from Welch segments of one cycle; missing if a window is too short for two of them.
+
+    Examples
+    --------
+    In the notebook: `study.coherence(signals, **sliding)`
+    """
     cycle = 2 / sum(bands)
     if window > _FEWEST_CYCLES * cycle:
         return connectivity(signals, ["coherence"], window=window, step=step, bands=bands, segment=cycle)
@@ -28,13 +33,23 @@ def coherence(signals: xr.DataArray, *, window: float, step: float, bands: tuple
 
 
 def envelope(signals: xr.DataArray, bands: tuple[float, float]) -> xr.DataArray:
-    """The second node's envelope as a time course for `scores`: a baseline that knows nothing of the first node."""
+    """The second node's envelope as a time course for `scores`: a baseline that knows nothing of the first node.
+
+    Examples
+    --------
+    In the notebook: `study.envelope(signals, bands)`
+    """
     own = abs(analytic(signals.isel(node=1, drop=True), bands))
     return own.drop_vars("time").rename(time="window").assign_coords(window=own["time"].values, metric=BASELINE)
 
 
 def scores(estimates: Sequence[xr.DataArray], coupling: xr.DataArray) -> xr.DataArray:
-    """Along `metric`, `wb.stats.tracking` of each time course, or of the first edge of networks."""
+    """Along `metric`, `wb.stats.tracking` of each time course, or of the first edge of networks.
+
+    Examples
+    --------
+    In the notebook: `study.scores(estimates, coupling)`
+    """
     courses = [each.isel(node_i=0, node_j=1, drop=True, missing_dims="ignore") for each in estimates]
     listed = [each if "metric" in each.dims else each.expand_dims("metric", -2) for each in courses]
     return xr.concat([tracking(each, coupling).reset_coords(drop=True) for each in listed], "metric")
@@ -53,6 +68,10 @@ def sweep(
 
     `simulate` gets `settings`, and in their place the grid's values. The result has a dimension for each of the
     grid's names, and `run`.
+
+    Examples
+    --------
+    In the notebook: `study.sweep(score, study.shared_rhythm, rhythms, **common)`
     """
     if not grid:
         made = [simulate(**settings, seed=seed + run) for run in range(whole(runs, "runs"))]

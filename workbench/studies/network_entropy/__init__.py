@@ -12,12 +12,12 @@ from workbench.studies.network_entropy.figures import (
 )
 from workbench.studies.network_entropy.free_days import add_free_days, free_pairs, seizures_in
 from workbench.studies.network_entropy.measures import (
+    add_whole_recordings,
     by_kind,
+    compute_measures,
     entropy_windows,
-    having,
-    measure,
-    or_whole,
     usual_centrality,
+    with_periods,
     without_period_notices,
 )
 from workbench.studies.network_entropy.outcomes import by_outcome, outcome_figure, variability_change, with_resection
@@ -33,10 +33,12 @@ from workbench.studies.network_entropy.tables import control_table, phase_table,
 
 __all__ = [
     "add_free_days",
+    "add_whole_recordings",
     "around_phases",
     "by_kind",
     "by_outcome",
     "compare_days",
+    "compute_measures",
     "control_table",
     "details",
     "entropy_figure",
@@ -45,9 +47,6 @@ __all__ = [
     "explained_figure",
     "findings",
     "free_pairs",
-    "having",
-    "measure",
-    "or_whole",
     "outcome_figure",
     "phase_figure",
     "phase_table",
@@ -66,6 +65,7 @@ __all__ = [
     "time_of_day_figure",
     "usual_centrality",
     "variability_change",
+    "with_periods",
     "with_resection",
     "without_period_notices",
 ]

@@ -11,7 +11,7 @@ from workbench.core.items import by_patient
 from workbench.core.trees import members
 from workbench.stats.critical import around_phase, critical_phase, phase_locations
 from workbench.studies.network_entropy.free_days import FEWEST_PAIRS, FreePairs
-from workbench.studies.network_entropy.measures import having
+from workbench.studies.network_entropy.measures import with_periods
 from workbench.studies.shared.left_out import LeftOut
 from workbench.studies.shared.results import together
 
@@ -64,7 +64,7 @@ def run_tests(
     entropy: xr.DataTree, free: FreePairs, comparison: str, part: str, null: str, **options: Any
 ) -> ByPatient:
     periods = COMPARISONS[comparison]
-    patients = members(having(entropy, *periods))
+    patients = members(with_periods(entropy, *periods))
 
     def one(patient: str) -> xr.Dataset:
         later, earlier = (patients[patient][part].sel(period=period) for period in periods)

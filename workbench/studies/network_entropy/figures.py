@@ -46,7 +46,12 @@ def states_figure(states: xr.DataTree) -> Any:
 
 
 def entropy_figure(entropy: xr.DataTree, measures: Measures, seizures: Mapping[str, pd.DataFrame]) -> Any:
-    """Return the figure of the same patient's entropy; for a recording taken whole, with what it was made of."""
+    """Return the figure of the same patient's entropy; for a recording taken whole, with what it was made of.
+
+    Examples
+    --------
+    In the notebook: `study.entropy_figure(entropy, compared, seizures)`
+    """
     if (patient := _shown(measures.centrality)) is None:
         return NO_CONTROL
     centrality, connectivity = (members(tree)[patient] for tree in (measures.centrality, measures.connectivity))
@@ -94,7 +99,12 @@ def _limits(values: xr.DataArray) -> tuple[float, float]:
 
 
 def excerpt_figure(measures: Measures, networks: xr.DataTree, states: xr.DataTree, phases: Phases) -> Any:
-    """Return the figure of 200 windows from the first critical phase, and of their networks by state."""
+    """Return the figure of 200 windows from the first critical phase, and of their networks by state.
+
+    Examples
+    --------
+    In the notebook: `study.excerpt_figure(measures, networks, states, phases)`
+    """
     if not (critical := with_phase(phases.main)):
         return NO_PHASE
     patient, phase = critical[0], phases.main[critical[0]]

@@ -48,7 +48,7 @@ def without_period_notices() -> Iterator[None]:
         yield
 
 
-def or_whole(periods: xr.DataTree, patients: xr.DataTree) -> xr.DataTree:
+def add_whole_recordings(periods: xr.DataTree, patients: xr.DataTree) -> xr.DataTree:
     """Give each patient who has no periods the whole recording, as the one period "recording".
 
     Returns a tree of all patients.
@@ -57,7 +57,7 @@ def or_whole(periods: xr.DataTree, patients: xr.DataTree) -> xr.DataTree:
     --------
     >>> from workbench.studies import network_entropy as study
     >>> patients = xr.DataTree.from_dict({"P1": wb.from_features(np.ones((9, 2)), 30).to_dataset(name="x")})
-    >>> study.or_whole(xr.DataTree(), patients)["P1"].period.item()
+    >>> study.add_whole_recordings(xr.DataTree(), patients)["P1"].period.item()
     'recording'
     """
     cut, recordings = members(periods), members(patients)
@@ -109,14 +109,14 @@ def usual_centrality(networks: xr.DataTree) -> str:
     return "outflow" if any(map(is_directed, members(networks).values())) else "eigenvector"
 
 
-def having(patients: xr.DataTree, *periods: str) -> xr.DataTree:
+def with_periods(patients: xr.DataTree, *periods: str) -> xr.DataTree:
     """Return the tree of those patients who have all of these periods.
 
     Examples
     --------
     >>> from workbench.studies import network_entropy as study
     >>> patients = xr.DataTree.from_dict({"P1": xr.Dataset({"x": ("period", [1])}, {"period": ["control"]})})
-    >>> list(study.having(patients, "control")), list(study.having(patients, "precontrol"))
+    >>> list(study.with_periods(patients, "control")), list(study.with_periods(patients, "precontrol"))
     (['P1'], [])
     """
     named = members(patients)
@@ -177,7 +177,7 @@ def _of_features(features: xr.DataArray) -> dict[str, xr.DataArray]:
     return {"centrality": features, "strength": features, "connectivity": level}
 
 
-def measure(
+def compute_measures(
     *,
     centrality: xr.DataTree,
     strength: xr.DataTree,
@@ -198,7 +198,7 @@ def measure(
     >>> from workbench.studies import network_entropy as study
     >>> own = wb.from_features(np.ones((9, 2)), 30).expand_dims(period=["recording"]).to_dataset(name="x")
     >>> none = dict.fromkeys(["centrality", "strength", "connectivity", "artefacts"], xr.DataTree())
-    >>> study.measure(**none, features=xr.DataTree.from_dict({"P1": own})).quality.windows.tolist()
+    >>> study.compute_measures(**none, features=xr.DataTree.from_dict({"P1": own})).quality.windows.tolist()
     [9]
     """
     given = {"centrality": members(centrality), "strength": members(strength), "connectivity": members(connectivity)}

@@ -21,7 +21,12 @@ _CONTROLS = {"C1": "on the day before the seizure", "C2": "on a day after it"}
 
 
 def details(measures: Measures) -> str:
-    """Return a sentence on the size of the data, for `wb.reports.summary`."""
+    """Return a sentence on the size of the data, for `wb.reports.summary`.
+
+    Examples
+    --------
+    In the notebook: `study.details(measures)`
+    """
     windows, rejected = (int(measures.quality[column].sum()) for column in ("windows", "rejected"))
     size = f"{counted(len(measures.centrality), 'patient')} and {counted(windows, 'window')}"
     return f"{size}, of which {rejected / windows:.1%} are rejected as artefacts" if rejected else size

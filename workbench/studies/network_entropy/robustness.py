@@ -22,7 +22,7 @@ from workbench.stats.state_effects import state_regression
 from workbench.studies.network_entropy.days import Phases, run_tests, usable_null, with_phase
 from workbench.studies.network_entropy.figures import small
 from workbench.studies.network_entropy.free_days import free_pairs
-from workbench.studies.network_entropy.measures import Measures, having
+from workbench.studies.network_entropy.measures import Measures, with_periods
 from workbench.studies.network_entropy.tables import explained
 from workbench.studies.shared.left_out import Note
 from workbench.studies.shared.results import together
@@ -74,7 +74,12 @@ def time_of_day(phases: Phases, entropy: xr.DataTree, *, seed: int | None = None
 
 
 def time_of_day_figure(daytime: xr.Dataset | Note) -> Any:
-    """Return the figure of what `time_of_day` gave. Each dot is a patient."""
+    """Return the figure of what `time_of_day` gave. Each dot is a patient.
+
+    Examples
+    --------
+    In the notebook: `study.time_of_day_figure(daytime)`
+    """
     if isinstance(daytime, Note):
         return daytime
     hour, figures = daytime["hour"].assign_attrs(long_name="clock time of the seizure", units="h"), []
@@ -111,7 +116,7 @@ def sweep_bands(
     """
     if not bands:
         return Note("Left out: name bands with the parameter sweep_bands, such as [delta, theta, alpha].")
-    if not having(signals, "control").children:
+    if not with_periods(signals, "control").children:
         return Note("Left out: this needs signals with a control period.")
 
     def centralities(own: xr.DataArray) -> xr.DataArray:
@@ -144,7 +149,7 @@ def sweep_states(
     """
     if not ks:
         return Note("Left out: name numbers of states with the parameter sweep_k, such as [8, 10, 12].")
-    if not (features := having(compared.centrality, "control")).children:
+    if not (features := with_periods(compared.centrality, "control")).children:
         return Note("Left out: this needs a control period.")
     shares = {}
     for k in ks:
@@ -154,7 +159,12 @@ def sweep_states(
 
 
 def sweep_figure(swept: xr.Dataset | xr.DataArray | Note) -> Any:
-    """Return the figure of what `sweep_bands` or `sweep_states` gave. Each dot is a patient."""
+    """Return the figure of what `sweep_bands` or `sweep_states` gave. Each dot is a patient.
+
+    Examples
+    --------
+    In the notebook: `study.sweep_figure(by_k)`
+    """
     if isinstance(swept, Note):
         return swept
     if isinstance(swept, xr.Dataset):

@@ -1,12 +1,12 @@
 """The steps, figures and findings of the notebook `peri_ictal_blocks`."""
 
 from workbench.studies.peri_ictal_blocks.detection import (
+    baseline_horizon,
     baseline_threshold,
-    comparisons,
-    complete,
-    horizon,
     on_windows_of,
+    rival_measures,
     side_by_side,
+    where_complete,
 )
 from workbench.studies.peri_ictal_blocks.figures import (
     baseline_figure,
@@ -22,48 +22,48 @@ from workbench.studies.peri_ictal_blocks.figures import (
     path_figure,
     score_figure,
 )
-from workbench.studies.peri_ictal_blocks.networks import at_onset, ranked, weights
-from workbench.studies.peri_ictal_blocks.report import details, results, saved
+from workbench.studies.peri_ictal_blocks.networks import at_onset, rank_outflows, unsigned_networks
+from workbench.studies.peri_ictal_blocks.report import details, for_saving, results
 from workbench.studies.peri_ictal_blocks.steps import (
-    across,
-    pick,
+    across_seizures,
+    count_stages,
+    default_spans,
+    one_patient,
     seizures_of,
-    spacing,
-    spans,
-    stages,
+    state_spacing,
 )
 from workbench.studies.peri_ictal_blocks.wording import findings
 
 __all__ = [
-    "across",
+    "across_seizures",
     "at_onset",
     "baseline_figure",
+    "baseline_horizon",
     "baseline_threshold",
     "block_figure",
     "block_table",
     "cohort_table",
-    "comparisons",
-    "complete",
+    "count_stages",
+    "default_spans",
     "details",
     "detection_table",
     "findings",
+    "for_saving",
     "graph_figure",
     "graph_table",
-    "horizon",
     "lead_table",
     "on_windows_of",
+    "one_patient",
     "outflow_figure",
     "outflow_table",
     "path_figure",
-    "pick",
-    "ranked",
+    "rank_outflows",
     "results",
-    "saved",
+    "rival_measures",
     "score_figure",
     "seizures_of",
     "side_by_side",
-    "spacing",
-    "spans",
-    "stages",
-    "weights",
+    "state_spacing",
+    "unsigned_networks",
+    "where_complete",
 ]

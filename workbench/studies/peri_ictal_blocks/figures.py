@@ -27,7 +27,12 @@ def _entry(results: Any, patient: str | None) -> Any:
 
 
 def block_figure(blocks: xr.Dataset) -> Any:
-    """The densities of one patient's blocks: within a seizure, and across two."""
+    """The densities of one patient's blocks: within a seizure, and across two.
+
+    Examples
+    --------
+    In the notebook: `study.block_figure(study.one_patient(blocks, patient))`
+    """
     density = blocks["density"].squeeze()
     scopes = {"within the seizure": density}
     if "scope" in density.dims:
@@ -37,21 +42,36 @@ def block_figure(blocks: xr.Dataset) -> Any:
 
 
 def block_table(blocks: xr.Dataset) -> pd.DataFrame:
-    """One patient's distinct blocks, with their density, that by chance, p and q."""
+    """One patient's distinct blocks, with their density, that by chance, p and q.
+
+    Examples
+    --------
+    In the notebook: `study.block_table(study.one_patient(blocks, patient))`
+    """
     table = blocks.squeeze().reset_coords(drop=True).to_dataframe()
     rows, columns = (table.index.get_level_values(side).map(PHASES.index) for side in ("phase_i", "phase_j"))
     return table[rows <= columns].round(4)
 
 
 def path_figure(paths: Any, patient: str | None = None) -> Any:
-    """How well the paths of each two seizures agree."""
+    """How well the paths of each two seizures agree.
+
+    Examples
+    --------
+    In the notebook: `study.path_figure(paths, patient)`
+    """
     if (path := _entry(paths, patient)) is None:
         return Note("A shared path needs two seizures of two or more windows.")
     return charts.heatmap(path["pair_agreement"], "epoch_j", "epoch_i", limits=(-1, 1), title="agreement of the paths")
 
 
 def lead_table(lead: xr.Dataset) -> pd.DataFrame:
-    """One patient's leads, with a row a seizure."""
+    """One patient's leads, with a row a seizure.
+
+    Examples
+    --------
+    In the notebook: `study.lead_table(study.one_patient(leads, patient))`
+    """
     names = {"lead": "lead (s)", "chance_lead": "explained by chance (s)", "lead_p": "p", "lead_q": "q"}
     return lead[list(names)].reset_coords(drop=True).rename(names).to_dataframe().rename_axis("seizure").round(3)
 
@@ -63,20 +83,36 @@ def _at_ends(profile: xr.DataArray) -> xr.DataArray:
 
 
 def baseline_figure(recurring: xr.DataArray, horizon: float, fall: float) -> Any:
-    """One patient's recurrence with the baseline, and the level at which the alarm starts."""
+    """One patient's recurrence with the baseline, and the level at which the alarm starts.
+
+    Examples
+    --------
+    In the notebook:
+    `study.baseline_figure(study.one_patient(recurring, patient), study.one_patient(horizon, patient), alarm_level)`
+    """
     usual = recurring.values[:, recurring["stop"].values <= -horizon]
     levels = {"alarm": fall * np.nanmean(usual)} if np.isfinite(usual).any() else {}
     return charts.lines(_at_ends(recurring), "window", levels=levels, title="recurrence with the baseline")
 
 
 def score_figure(detection: xr.Dataset) -> Any:
-    """How far one patient's other measures depart from their baselines."""
+    """How far one patient's other measures depart from their baselines.
+
+    Examples
+    --------
+    In the notebook: `study.score_figure(study.one_patient(detections, patient))`
+    """
     scores, levels = detection["score"].drop_sel(measure=HEADLINE), {"+3 SD": 3.0, "-3 SD": -3.0}
     return charts.lines(_at_ends(scores), "window", by="measure", levels=levels, title="departure from the baseline")
 
 
 def detection_table(detection: xr.Dataset, *, by_events: bool = False) -> pd.DataFrame:
-    """The scores of one patient's measures: by our rule, or `by_events` as SzCORE has it."""
+    """The scores of one patient's measures: by our rule, or `by_events` as SzCORE has it.
+
+    Examples
+    --------
+    In the notebook: `study.detection_table(study.one_patient(detections, patient))`
+    """
     names = {
         "sensitivity": "sensitivity",
         "sham_sensitivity": "in sham seizures",
@@ -94,7 +130,12 @@ def detection_table(detection: xr.Dataset, *, by_events: bool = False) -> pd.Dat
 
 
 def graph_figure(graphs: Any, patient: str | None = None) -> Any:
-    """Each graph measure around the onset, as the mean over the seizures with its standard deviation."""
+    """Each graph measure around the onset, as the mean over the seizures with its standard deviation.
+
+    Examples
+    --------
+    In the notebook: `study.graph_figure(graphs, patient)`
+    """
     if (graph := _entry(graphs, patient)) is None:
         return Note("Graph measures need networks.")
     curves = whole_network(graph)
@@ -108,7 +149,12 @@ def graph_figure(graphs: Any, patient: str | None = None) -> Any:
 
 
 def graph_table(graphs: Any, patient: str | None = None) -> Any:
-    """Each graph measure's mean in each phase, and in how many seizures it rises."""
+    """Each graph measure's mean in each phase, and in how many seizures it rises.
+
+    Examples
+    --------
+    In the notebook: `study.graph_table(graphs, patient)`
+    """
     if (graph := _entry(graphs, patient)) is None:
         return Note("Graph measures need networks.")
     means = by_phase(graph)
@@ -119,7 +165,12 @@ def graph_table(graphs: Any, patient: str | None = None) -> Any:
 
 
 def outflow_figure(rankings: Mapping[str, xr.Dataset], patient: str | None = None) -> Any:
-    """The channels in the order of their mean outflow at onset, with the onset zone in a colour of its own."""
+    """The channels in the order of their mean outflow at onset, with the onset zone in a colour of its own.
+
+    Examples
+    --------
+    In the notebook: `study.outflow_figure(rankings, patient)`
+    """
     if (ranking := _entry(rankings, patient)) is None:
         return Note("There are no directed networks at onset; the table of what was left out says why.")
     ranking = ranking.sortby("outflow_rank")
@@ -131,7 +182,12 @@ def outflow_figure(rankings: Mapping[str, xr.Dataset], patient: str | None = Non
 
 
 def outflow_table(rankings: Mapping[str, xr.Dataset], patient: str | None = None) -> Any:
-    """The twelve channels that send the most, with the range of their rank over the seizures."""
+    """The twelve channels that send the most, with the range of their rank over the seizures.
+
+    Examples
+    --------
+    In the notebook: `study.outflow_table(rankings, patient)`
+    """
     if (ranking := _entry(rankings, patient)) is None:
         return None
     outflow = ranking["outflow"].to_pandas()
@@ -144,7 +200,12 @@ def outflow_table(rankings: Mapping[str, xr.Dataset], patient: str | None = None
 
 
 def cohort_table(found: Any) -> pd.DataFrame:
-    """A row a patient. `q` is corrected for the false discovery rate over the patients."""
+    """A row a patient. `q` is corrected for the false discovery rate over the patients.
+
+    Examples
+    --------
+    In the notebook: `study.cohort_table(found)`
+    """
     rows = {}
     for patient, own in members(found).items():
         rows[patient] = {

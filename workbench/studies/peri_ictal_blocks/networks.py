@@ -20,8 +20,13 @@ from workbench.studies.shared.weights import without_sign
 GRAPHS, OUTFLOW = "graph measures", "the outflow at onset"
 
 
-def weights(states: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
-    """The networks with the non-negative weights that graph measures need, for the patients who have networks."""
+def unsigned_networks(states: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
+    """The networks with the non-negative weights that graph measures need, for the patients who have networks.
+
+    Examples
+    --------
+    In the notebook: `study.unsigned_networks(states, left_out)`
+    """
     return as_tree({name: without_sign(own) for name, own in members(with_networks(states, left_out, GRAPHS)).items()})
 
 
@@ -42,6 +47,10 @@ def at_onset(epochs: xr.DataTree, seconds: float, metric: str, left_out: LeftOut
     """The first seconds of each seizure, as two trees: of ready-made directed networks, and of signals.
 
     Signals are scaled to one size, since DTF and PDC would take a loud channel for a weak sender.
+
+    Examples
+    --------
+    In the notebook: `study.at_onset(epochs, onset_window, directed_metric, left_out)`
     """
     if not choose(METRICS, metric, "directed_metric").directed:
         names = ", ".join(name for name, each in METRICS.items() if each.directed)
@@ -90,19 +99,22 @@ def _ranked(outflow: xr.DataArray, named: Sequence[str] | None) -> xr.Dataset:
     return xr.Dataset(found, attrs=history).reset_coords(drop=True).assign_coords(node=labels_of(outflow, "node"))
 
 
-def ranked(
+def rank_outflows(
     outflows: xr.DataTree, onset_zone: Sequence[str] | Mapping[str, Sequence[str]] | None, left_out: LeftOut
 ) -> dict[str, xr.Dataset]:
     """By patient: each seizure's `outflow`, the channels' `outflow_rank`, the `onset_zone`, and `onset_zone_auc`.
 
     The last is the chance that a channel of the zone sends more than another. Without `onset_zone`, the zone is the
     coordinate `soz`, where a table of channels gave one.
+
+    Examples
+    --------
+    In the notebook: `study.rank_outflows(outflows, onset_zone, left_out)`
     """
     found, patients = {}, members(outflows)
     if patients:  # those who were left out on the way are patients too
-        refuse_strangers(
-            "onset_zone", onset_zone, dict.fromkeys(filter(None, [*patients, *left_out.table()["patient"]]))
-        )
+        everyone = dict.fromkeys([*patients, *filter(None, left_out.table()["patient"])])
+        refuse_strangers("onset_zone", onset_zone, everyone)
     for patient, outflow in patients.items():
         if outflow.isnull().all():
             left_out.add(OUTFLOW, "No seizure has a complete directed network there.", whom(patient, patients))

@@ -46,7 +46,13 @@ def results(
     graphs: xr.DataTree,
     rankings: Mapping[str, xr.Dataset],
 ) -> dict[str, xr.Dataset]:
-    """One Dataset a patient, with whatever the steps gave for that patient."""
+    """One Dataset a patient, with whatever the steps gave for that patient.
+
+    Examples
+    --------
+    In the notebook:
+    `study.results(states, plots, blocks, paths, leads, recurring, profiles, detections, graphs, rankings)`
+    """
     given = {"states": states, "plots": plots, "blocks": blocks, "paths": paths, "leads": leads, "recurring": recurring}
     given |= {"profiles": profiles, "detections": detections, "graphs": graphs}
     steps = {name: members(each) for name, each in (*given.items(), ("rankings", rankings))}
@@ -56,13 +62,23 @@ def results(
     }
 
 
-def saved(found: Mapping[str, xr.Dataset], patients: xr.DataTree) -> Any:
-    """The results as they are stored: a dict by patient, or the one Dataset if one patient was given."""
+def for_saving(found: Mapping[str, xr.Dataset], patients: xr.DataTree) -> Any:
+    """The results as they are stored: a dict by patient, or the one Dataset if one patient was given.
+
+    Examples
+    --------
+    In the notebook: `study.for_saving(found, source.data)`
+    """
     return dict(found) if len(patients) > 1 else one_or_all(found)
 
 
 def details(states: xr.DataTree) -> str:
-    """How many seizures and nodes there are, in words; for a cohort, how many patients and seizures."""
+    """How many seizures and nodes there are, in words; for a cohort, how many patients and seizures.
+
+    Examples
+    --------
+    In the notebook: `study.details(states)`
+    """
     patients = list(members(states).values())
     seizures = sum(own.sizes["epoch"] for own in patients)
     if len(patients) > 1:

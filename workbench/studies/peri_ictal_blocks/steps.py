@@ -19,26 +19,46 @@ _MOST_STAGES = 4
 PATH = "the shared path"
 
 
-def pick(patients: Any, name: str | None = None) -> Any:
-    """One patient's entry of a tree or a dict: that of `name`, or the first."""
+def one_patient(patients: Any, name: str | None = None) -> Any:
+    """One patient's entry of a tree or a dict: that of `name`, or the first.
+
+    Examples
+    --------
+    In the notebook: `study.one_patient(shown, patient)`
+    """
     entries = members(patients)
     return next(iter(entries.values())) if name is None else choose(entries, child_name(name), "patient")
 
 
-def spacing(states: xr.DataArray) -> float:
-    """The seconds from one state to the next."""
+def state_spacing(states: xr.DataArray) -> float:
+    """The seconds from one state to the next.
+
+    Examples
+    --------
+    In the notebook: `each(study.state_spacing, states)`
+    """
     return float(window_edges(states)[0].diff("window").min())
 
 
-def spans(patients: xr.DataTree, step: float, *given: float | None) -> list[float]:
-    """`before`, `after` and `profile_window` in seconds: as given, or else long enough for the slowest states."""
-    slowest = max(step if "time" in own.dims else spacing(own) for own in members(patients).values())
+def default_spans(patients: xr.DataTree, step: float, *given: float | None) -> list[float]:
+    """`before`, `after` and `profile_window` in seconds: as given, or else long enough for the slowest states.
+
+    Examples
+    --------
+    In the notebook: `study.default_spans(source.data, step, before, after, profile_window)`
+    """
+    slowest = max(step if "time" in own.dims else state_spacing(own) for own in members(patients).values())
     defaults = [max(seconds, states * slowest) for seconds, states in _SPANS]
     return [default if own is None else own for own, default in zip(given, defaults, strict=True)]
 
 
 def seizures_of(data: xr.DataArray, events: pd.DataFrame, label: str | Sequence[str] | None) -> pd.DataFrame:
-    """One patient's seizures on the data's own time axis, which cleaning has to spare."""
+    """One patient's seizures on the data's own time axis, which cleaning has to spare.
+
+    Examples
+    --------
+    In the notebook: `each(study.seizures_of, source.data, source.events, label)`
+    """
     if "epoch" in data.dims and "duration" in data.coords:
         return pd.DataFrame({"onset": [0.0], "duration": [float(data["duration"].max())]})
     try:
@@ -47,8 +67,13 @@ def seizures_of(data: xr.DataArray, events: pd.DataFrame, label: str | Sequence[
         return no_events()
 
 
-def across(states: xr.DataArray) -> str | None:
-    """`"epoch"` if one patient has several seizures to compare, else None."""
+def across_seizures(states: xr.DataArray) -> str | None:
+    """`"epoch"` if one patient has several seizures to compare, else None.
+
+    Examples
+    --------
+    In the notebook: `each(study.across_seizures, states)`
+    """
     return "epoch" if states.sizes["epoch"] > 1 else None
 
 
@@ -57,8 +82,13 @@ def recorded(states: xr.DataArray) -> xr.DataArray:
     return states.notnull().any([dim for dim in states.dims if dim not in ("epoch", "window")])
 
 
-def stages(states: xr.DataTree, left_out: LeftOut) -> dict[str, int]:
-    """By patient, into how many stages the seizures can be cut. Only those with two such seizures have an entry."""
+def count_stages(states: xr.DataTree, left_out: LeftOut) -> dict[str, int]:
+    """By patient, into how many stages the seizures can be cut. Only those with two such seizures have an entry.
+
+    Examples
+    --------
+    In the notebook: `study.count_stages(states, left_out)`
+    """
     found = {}
     for patient, own in members(states).items():
         lengths = (recorded(own) & (phases_of(own, None) == ICTAL)).sum("window")

@@ -143,7 +143,12 @@ def _cohort(found: Mapping[str, xr.Dataset]) -> list[str]:
 
 
 def findings(found: Mapping[str, xr.Dataset], left_out: LeftOut) -> list[str | None]:
-    """The sentences of the summary, the main one first."""
+    """The sentences of the summary, the main one first.
+
+    Examples
+    --------
+    In the notebook: `study.findings(found, left_out)`
+    """
     patients = list(found.values())
     if len(patients) > 1:
         return [*_detection(patients), *_cohort(found), *left_out.sentences()]

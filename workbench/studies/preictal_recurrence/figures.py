@@ -44,10 +44,14 @@ class Example:
         return shown.assign_coords(node=[f"{node} ({site})" for node, site in pairs])
 
 
-def example(tests: xr.DataTree, profiles: xr.DataTree, left_out: LeftOut, patient: str | None = None) -> Example:
+def choose_example(tests: xr.DataTree, profiles: xr.DataTree, left_out: LeftOut, patient: str | None = None) -> Example:
     """Choose what to draw: `patient` or the one with the lowest p, and the best channel of each site or the best three.
 
     Returns the `patient`, and that patient's `test`, `profiles` and `channels`, as attributes.
+
+    Examples
+    --------
+    In the notebook: `study.choose_example(tests, profiles, left_out, show)`
     """
     left_out.require_some(tests)
     named = members(tests)
@@ -59,7 +63,12 @@ def example(tests: xr.DataTree, profiles: xr.DataTree, left_out: LeftOut, patien
 
 
 def auc_figure(shown: Example) -> Any:
-    """Return the map of the tested AUCs by channel and measure, with a dot on those that survive the correction."""
+    """Return the map of the tested AUCs by channel and measure, with a dot on those that survive the correction.
+
+    Examples
+    --------
+    In the notebook: `study.auc_figure(shown)`
+    """
     test = shown.test
     signed = (test["tested_auc"] - 0.5).assign_attrs(long_name="AUC - 0.5, negative for a fall")
     title = f"{shown.patient}: pre-ictal against inter-ictal"
@@ -67,7 +76,12 @@ def auc_figure(shown: Example) -> Any:
 
 
 def window_figure(shown: Example, series: xr.DataTree, threshold: float) -> Any:
-    """Return the recurrence plot of one window of the best channel, and a corner of it with its lines drawn in."""
+    """Return the recurrence plot of one window of the best channel, and a corner of it with its lines drawn in.
+
+    Examples
+    --------
+    In the notebook: `study.window_figure(shown, series, threshold)`
+    """
     channel = shown.channels[0]
     first = shown.profiles.sel(node=channel).dropna("window", how="all").isel(window=0)
     span = slice(first["start"].item(), first["stop"].item())
@@ -76,7 +90,12 @@ def window_figure(shown: Example, series: xr.DataTree, threshold: float) -> Any:
 
 
 def profile_figure(shown: Example, seizures: Mapping[str, pd.DataFrame]) -> Any:
-    """Return the chosen channels' profiles, as means over up to 20 min, with the seizures marked."""
+    """Return the chosen channels' profiles, as means over up to 20 min, with the seizures marked.
+
+    Examples
+    --------
+    In the notebook: `study.profile_figure(shown, seizures)`
+    """
     half = max(min(round(_SMOOTHING * window_rate(shown.profiles) / 2), shown.profiles.sizes["window"] // 8), 1)
     smooth = shown.labelled().rolling(window=2 * half, center=True, min_periods=half).mean()
     smooth, figures = smooth.isel(window=slice(half, -half)), []
@@ -88,7 +107,12 @@ def profile_figure(shown: Example, seizures: Mapping[str, pd.DataFrame]) -> Any:
 
 
 def distribution_figure(shown: Example, periods: xr.DataTree) -> Any:
-    """Return the distributions of the pre-ictal and the inter-ictal values, and their ROC curve."""
+    """Return the distributions of the pre-ictal and the inter-ictal values, and their ROC curve.
+
+    Examples
+    --------
+    In the notebook: `study.distribution_figure(shown, periods)`
+    """
     names = members(periods)[shown.patient]
     values = shown.labelled().assign_coords(period=names.variable).isel(window=(names != "excluded").values)
     values.attrs = {"long_name": "value of the measure"}
@@ -101,7 +125,12 @@ def distribution_figure(shown: Example, periods: xr.DataTree) -> Any:
 
 
 def agreement_figure(shown: Example) -> Any:
-    """Return the measures' rank correlations, and in how many channels both survive the correction."""
+    """Return the measures' rank correlations, and in how many channels both survive the correction.
+
+    Examples
+    --------
+    In the notebook: `study.agreement_figure(shown)`
+    """
     names = shown.profiles["measure"].values
     pairs = {"measure_i": names, "measure_j": names}
     channels = [own.to_pandas().corr("spearman") for own in shown.profiles.transpose("node", "window", "measure")]
@@ -115,7 +144,12 @@ def agreement_figure(shown: Example) -> Any:
 
 
 def rhythm_figure(shown: Example, daily: xr.DataTree) -> Any:
-    """Return the profiles' periodogram; and with sites and 48 h or more, the 24 h component of each site."""
+    """Return the profiles' periodogram; and with sites and 48 h or more, the 24 h component of each site.
+
+    Examples
+    --------
+    In the notebook: `study.rhythm_figure(shown, daily)`
+    """
     power, share = lomb_scargle(shown.profiles), members(daily)[shown.patient]
     hours = (power["period"] / HOUR).assign_attrs(long_name="period", units="h")
     typical = power.assign_coords(period=hours).median("node").assign_attrs(power.attrs)

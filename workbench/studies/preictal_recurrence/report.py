@@ -15,7 +15,12 @@ from workbench.studies.shared.wording import counted, in_words, p_value
 
 
 def details(profiles: xr.DataTree, tests: xr.DataTree, seizures: Mapping[str, pd.DataFrame]) -> str:
-    """Return a sentence on the size of the data that were tested, for `wb.reports.summary`."""
+    """Return a sentence on the size of the data that were tested, for `wb.reports.summary`.
+
+    Examples
+    --------
+    In the notebook: `study.details(profiles, tests, seizures)`
+    """
     named, tested = members(profiles), members(tests)
     hours, channels = sum(hours_of(named[name]) for name in tested), sum(named[name].sizes["node"] for name in tested)
     usable, marked = sum(int(test["seizures"]) for test in tested.values()), sum(len(seizures[n]) for n in tested)
@@ -133,7 +138,12 @@ def _rhythm(daily: xr.DataTree) -> str | None:
 def findings(
     *, tests: xr.DataTree, daily: xr.DataTree, sites: xr.Dataset | Note, fdr: float, null: str, left_out: LeftOut
 ) -> list[str]:
-    """Return the findings as sentences, the main one first, for `wb.reports.summary`."""
+    """Return the findings as sentences, the main one first, for `wb.reports.summary`.
+
+    Examples
+    --------
+    In the notebook: `study.findings(tests=tests, daily=daily, sites=sites, fdr=fdr, null=null, left_out=left_out)`
+    """
     named = members(tests)
     sentences = [_main(named, fdr), _uncorrected(named), _highest(named), _sites(sites), _rhythm(daily)]
     sentences += [_trends(named), _nulls(named, null), *left_out.sentences("the profiles", "the test", UNUSABLE)]

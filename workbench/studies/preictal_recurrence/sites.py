@@ -1,15 +1,13 @@
 """The measures by distance from the epileptic focus."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from workbench.core.errors import InputError, listing
-from workbench.core.items import by_patient
-from workbench.core.trees import as_tree, child_name, members
+from workbench.core.items import by_patient, refuse_strangers, setting_for
+from workbench.core.trees import as_tree, members
 from workbench.signals.nodes import label_nodes
 from workbench.stats.inference import adjust_p
 from workbench.stats.paired import paired_test
@@ -52,13 +50,11 @@ def label_sites(series: xr.DataTree, focus: Any = None, neighbourhood: Any = Non
     """
     patients, given = members(series), {}
     for site, channels in {"focus": focus, "neighbourhood": neighbourhood}.items():
-        named = channels if isinstance(channels, Mapping) else dict.fromkeys(patients, channels)
-        given[site] = {child_name(patient): own for patient, own in named.items()}
-        if unknown := [patient for patient in given[site] if patient not in patients]:
-            raise InputError(f"{site} names {listing(unknown)}, and the patients are {listing(patients)}.")
+        refuse_strangers(site, channels, patients)
+        given[site] = {patient: setting_for(patient, channels) for patient in patients}
 
     def one(patient: str) -> xr.DataArray:
-        own, groups = patients[patient], {site: named[patient] for site, named in given.items() if named.get(patient)}
+        own, groups = patients[patient], {site: named[patient] for site, named in given.items() if named[patient]}
         groups = groups or ({} if "site" in own.coords else _marked(own))
         return label_nodes(own, "site", groups, rest="remote") if groups else own
 

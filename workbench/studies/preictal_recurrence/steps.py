@@ -68,7 +68,7 @@ def as_series(
     return each(one, recordings)
 
 
-def windows(
+def fit_windows(
     series: xr.DataTree, window: float | None = None, step: float | None = None, preictal: float = 1800
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Fit the windows to the data's rate: by default the paper's 20.48 s, or 30 samples if that is longer.
@@ -81,7 +81,7 @@ def windows(
     --------
     >>> from workbench.studies import preictal_recurrence as study
     >>> patients = xr.DataTree.from_dict({"P1": wb.from_features(np.ones((99, 2)), 30).to_dataset(name="x")})
-    >>> study.windows(study.as_series(patients))
+    >>> study.fit_windows(study.as_series(patients))
     ({'P1': 900.0}, {'P1': 300.0})
     """
     preictal, lengths, steps = number(preictal, "preictal (in seconds)"), {}, {}
@@ -105,7 +105,7 @@ def _note_unusable(patient: str, profiles: xr.DataArray, timeline: Timeline, cou
         left_out.add(UNUSABLE, " ".join(reasons), patient)
 
 
-def computed(
+def compute_profiles(
     lazy: xr.DataTree, periods: xr.DataTree, seizures: Mapping[str, pd.DataFrame], left_out: LeftOut, **lengths: float
 ) -> xr.DataTree:
     """Compute the profiles of the patients who have `periods`, and note the seizures that have no pre-ictal data.
@@ -113,6 +113,10 @@ def computed(
     `lengths` are the `preictal` and `excluded` of those periods. If no patient has any, the reason is raised.
 
     Returns a tree of arrays by (measure, window, node).
+
+    Examples
+    --------
+    In the notebook: `study.compute_profiles(lazy, periods, seizures, left_out, preictal=preictal, excluded=excluded)`
     """
     left_out.require_some(periods)
     found = {name: lazy[name].to_dataset().compute().to_dataarray("measure", "profile") for name in periods.children}

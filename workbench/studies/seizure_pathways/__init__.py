@@ -3,7 +3,6 @@
 from workbench.studies.seizure_pathways.cohort import cohort_figure
 from workbench.studies.seizure_pathways.figures import (
     example_figure,
-    foremost,
     model_table,
     pattern_figure,
     plane_figure,
@@ -11,15 +10,16 @@ from workbench.studies.seizure_pathways.figures import (
     spread_figure,
     time_figure,
     type_table,
+    with_most_seizures,
 )
 from workbench.studies.seizure_pathways.medication import by_reduction, dose_differences, dose_table
-from workbench.studies.seizure_pathways.report import details, results, saved
+from workbench.studies.seizure_pathways.report import details, for_saving, results
 from workbench.studies.seizure_pathways.steps import (
-    comparable,
-    held,
+    align_unbroken,
+    compute_if_small,
     matrices_of,
     nmf_ranks,
-    stable,
+    stable_factors,
     to_cluster,
     usable_bands,
     with_times,
@@ -28,16 +28,16 @@ from workbench.studies.seizure_pathways.steps import (
 from workbench.studies.seizure_pathways.wording import findings
 
 __all__ = [
+    "align_unbroken",
     "by_reduction",
     "cohort_figure",
-    "comparable",
+    "compute_if_small",
     "details",
     "dose_differences",
     "dose_table",
     "example_figure",
     "findings",
-    "foremost",
-    "held",
+    "for_saving",
     "matrices_of",
     "model_table",
     "nmf_ranks",
@@ -45,13 +45,13 @@ __all__ = [
     "plane_figure",
     "rank_figure",
     "results",
-    "saved",
     "spread_figure",
-    "stable",
+    "stable_factors",
     "time_figure",
     "to_cluster",
     "type_table",
     "usable_bands",
+    "with_most_seizures",
     "with_times",
     "with_types",
 ]

@@ -30,7 +30,12 @@ def medians_by_interval(matrix: xr.DataArray, days: xr.DataArray) -> xr.DataArra
 
 
 def cohort_figure(matrices: xr.DataTree, days: Any, mantel: xr.Dataset | None) -> Any:
-    """The patients' median dissimilarities, their correlations with time, and dissimilarity by interval."""
+    """The patients' median dissimilarities, their correlations with time, and dissimilarity by interval.
+
+    Examples
+    --------
+    In the notebook: `study.cohort_figure(matrices, days, mantel)`
+    """
     patients = members(matrices)
     if len(patients) < 2:
         return Note("These figures compare two or more patients.")

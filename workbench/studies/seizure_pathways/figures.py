@@ -27,8 +27,13 @@ def by_patient(results: Any) -> Any:
     return joined.assign_coords(subject=joined["subject"].assign_attrs(long_name="patient"))
 
 
-def foremost(patients: Any) -> dict[str, Any]:
-    """The patients who get a panel of their own: in a large cohort, those with the most seizures."""
+def with_most_seizures(patients: Any) -> dict[str, Any]:
+    """The patients who get a panel of their own: in a large cohort, those with the most seizures.
+
+    Examples
+    --------
+    In the notebook: `study.with_most_seizures(planes)`
+    """
     every = members(patients)
     counts = {name: own.sizes.get("epoch", own.sizes.get("epoch_i")) for name, own in every.items()}
     chosen = sorted(every, key=lambda name: -counts[name])[:MOST_PATIENTS]
@@ -36,7 +41,12 @@ def foremost(patients: Any) -> dict[str, Any]:
 
 
 def example_figure(seizures: xr.DataTree) -> Any:
-    """The first patient's first, middle and last seizure, on at most twelve channels."""
+    """The first patient's first, middle and last seizure, on at most twelve channels.
+
+    Examples
+    --------
+    In the notebook: `study.example_figure(update_patients(source.data, signals))`
+    """
     patient, own = next(iter(members(seizures).items()))
     nodes = [dim for dim in own.dims if dim.startswith("node")]
     shown = own.isel({dim: slice(None, None, math.ceil(own.sizes[dim] / _MOST_CHANNELS)) for dim in nodes})
@@ -45,45 +55,70 @@ def example_figure(seizures: xr.DataTree) -> Any:
 
 
 def rank_figure(factors: xr.DataTree) -> Any:
-    """NMF's instability and fit at each rank, for the first patients."""
+    """NMF's instability and fit at each rank, for the first patients.
+
+    Examples
+    --------
+    In the notebook: `study.rank_figure(factors)`
+    """
     if not factors:
         return Note("NMF is not applied.")
-    curves = by_patient({name: own[["instability", "fit"]] for name, own in foremost(factors).items()})
+    curves = by_patient({name: own[["instability", "fit"]] for name, own in with_most_seizures(factors).items()})
     instability = charts.lines(curves["instability"], "n_components", by="subject", levels={"limit": 0.005})
     return layout(instability, charts.lines(curves["fit"], "n_components", by="subject"))
 
 
 def plane_figure(planes: xr.DataTree) -> Any:
-    """The pathways in the plane, with a panel a patient."""
+    """The pathways in the plane, with a panel a patient.
+
+    Examples
+    --------
+    In the notebook: `study.plane_figure(planes)`
+    """
     titles = {name: f"{name}, stress {own['stress'].item():.3f}" for name, own in members(planes).items()}
-    return layout(*(pathways(own, title=titles[name]) for name, own in foremost(planes).items()))
+    return layout(*(pathways(own, title=titles[name]) for name, own in with_most_seizures(planes).items()))
 
 
 def spread_figure(matrices: xr.DataTree, groups: xr.DataTree) -> Any:
-    """The dissimilarity of every pair of seizures, and the gap statistic."""
+    """The dissimilarity of every pair of seizures, and the gap statistic.
+
+    Examples
+    --------
+    In the notebook: `study.spread_figure(matrices, groups)`
+    """
     pairs = by_patient({name: each_pair_once(own) for name, own in members(matrices).items()})
     many = pairs.sizes["subject"] > MOST_PATIENTS
     pairs = pairs.sortby(pairs.median(["epoch_i", "epoch_j"]))
     figures = [charts.strips(pairs, "subject", frame_width=680 if many else 300)]
     if groups:
-        gaps = by_patient({name: own[["gap", "gap_error"]] for name, own in foremost(groups).items()})
+        gaps = by_patient({name: own[["gap", "gap_error"]] for name, own in with_most_seizures(groups).items()})
         figures.append(charts.lines(gaps["gap"], "n_clusters", by="subject", spread=gaps["gap_error"]))
     return layout(*figures, columns=1 if many else 2)
 
 
 def type_table(contrast: xr.Dataset | None) -> Any:
-    """The contrast between seizure types, with a row a patient."""
+    """The contrast between seizure types, with a row a patient.
+
+    Examples
+    --------
+    In the notebook: `study.type_table(contrast)`
+    """
     if contrast is None:
         return Note("No seizure types are given. Give them as `types`.")
     return contrast[["within", "between", "auc", "p", "q"]].to_dataframe().rename_axis("patient").round(4)
 
 
 def time_figure(matrices: xr.DataTree, days: Any, mantel: xr.Dataset | None) -> Any:
-    """Dissimilarity against the time between two seizures, beside the Mantel test's null."""
+    """Dissimilarity against the time between two seizures, beside the Mantel test's null.
+
+    Examples
+    --------
+    In the notebook: `study.time_figure(timed, days, mantel)`
+    """
     if mantel is None:
         return UNTIMED
     figures, apart = [], members(days)
-    for patient, matrix in foremost(matrices).items():
+    for patient, matrix in with_most_seizures(matrices).items():
         test = mantel.sel(subject=patient)
         rho, q = test["rho"].item(), test["q"].item()
         if not np.isnan(rho):
@@ -95,7 +130,12 @@ def time_figure(matrices: xr.DataTree, days: Any, mantel: xr.Dataset | None) -> 
 
 
 def pattern_figure(models: xr.Dataset | None, *, beside_models: bool = False) -> Any:
-    """Each patient's temporal correlation pattern; or one patient's at a time, beside what each model expects."""
+    """Each patient's temporal correlation pattern; or one patient's at a time, beside what each model expects.
+
+    Examples
+    --------
+    In the notebook: `study.pattern_figure(models)`
+    """
     if models is None:
         return UNTIMED
     observed = models["correlation"].assign_attrs(long_name="Spearman's rho")
@@ -110,7 +150,12 @@ def pattern_figure(models: xr.Dataset | None, *, beside_models: bool = False) ->
 
 
 def model_table(models: xr.Dataset | None, truth: xr.Dataset | None = None) -> Any:
-    """Each model's likelihood and the choice, with a row a patient; for a simulation, what was planted too."""
+    """Each model's likelihood and the choice, with a row a patient; for a simulation, what was planted too.
+
+    Examples
+    --------
+    In the notebook: `study.model_table(models, source.truth)`
+    """
     if models is None:
         return UNTIMED
     table = models["likelihood"].to_pandas().round(1).add_suffix(" (%)")

@@ -10,7 +10,7 @@ import xarray as xr
 
 from workbench.core.errors import InputError, listing
 from workbench.core.history import described
-from workbench.core.items import naming
+from workbench.core.items import naming, refuse_strangers, setting_for
 from workbench.core.kinds import labels_of
 from workbench.core.trees import as_tree, child_name, members
 from workbench.studies.shared.left_out import LeftOut, Note
@@ -40,18 +40,18 @@ def dose_differences(seizures: Any, matrices: xr.DataTree, medication: Any, left
     """By patient, how much the dose differs between each two seizures. It is empty without `medication`.
 
     That is a list of each seizure's dose, or the name of a column of the events; or a dict of these by patient.
+
+    Examples
+    --------
+    In the notebook: `study.dose_differences(source.data, timed, medication, left_out)`
     """
     opened, found = members(as_tree(members(seizures))), {}
-    if isinstance(medication, Mapping):
-        _require_known(medication, opened, "medication")
-        given = {child_name(name): own for name, own in medication.items()}
-    else:
-        given = dict.fromkeys(opened, medication)
+    refuse_strangers("medication", medication, opened)
     for patient, matrix in members(matrices).items():
-        if given.get(patient) is None:
+        if (given := setting_for(patient, medication)) is None:
             continue
         with naming(patient):
-            doses = _doses(opened[patient], given[patient])[labels_of(matrix, "epoch_i")].to_numpy()
+            doses = _doses(opened[patient], given)[labels_of(matrix, "epoch_i")].to_numpy()
         if np.isfinite(doses).sum() < 4:
             left_out.add("the dose as a covariate", "It needs the doses at four or more seizures.", patient)
             continue
@@ -61,7 +61,12 @@ def dose_differences(seizures: Any, matrices: xr.DataTree, medication: Any, left
 
 
 def dose_table(mantel: xr.Dataset | None, adjusted: xr.Dataset | None) -> Any:
-    """The correlation with time, as it is and with the dose held constant, with a row a patient."""
+    """The correlation with time, as it is and with the dose held constant, with a row a patient.
+
+    Examples
+    --------
+    In the notebook: `study.dose_table(mantel, adjusted)`
+    """
     if mantel is None or adjusted is None:
         return Note("No doses are given. Give each seizure's as `medication`.")
     plain, held = (each[["rho", "p", "q"]].to_dataframe() for each in (mantel, adjusted))
@@ -74,6 +79,10 @@ def by_reduction(
     """How many patients with and without reduced medication show each result, with the p of the difference.
 
     The paper's p is that of the chi-squared test. Fisher's exact one holds for few patients too.
+
+    Examples
+    --------
+    In the notebook: `study.by_reduction(source.data, reduced, mantel, models)`
     """
     if reduced is None or mantel is None or models is None:
         return Note("For a cohort, name the patients whose medication was reduced as `reduced`.")

@@ -25,7 +25,12 @@ def results(
     models: xr.Dataset | None,
     adjusted: xr.Dataset | None = None,
 ) -> dict[str, xr.Dataset]:
-    """One Dataset a patient, with whatever the steps gave for that patient."""
+    """One Dataset a patient, with whatever the steps gave for that patient.
+
+    Examples
+    --------
+    In the notebook: `study.results(alignments, planes, factors, groups, contrast, days, mantel, models, adjusted)`
+    """
     positions, fits, clusters, apart = map(members, (planes, factors, groups, days))
     found = {}
     for patient, aligned in members(alignments).items():
@@ -47,11 +52,21 @@ def results(
     return found
 
 
-def saved(found: Found, source: Source) -> Any:
-    """The results as they are stored: a dict by patient, or the one Dataset if one patient was given."""
+def for_saving(found: Found, source: Source) -> Any:
+    """The results as they are stored: a dict by patient, or the one Dataset if one patient was given.
+
+    Examples
+    --------
+    In the notebook: `study.for_saving(found, source)`
+    """
     return dict(found) if len(source.data) > 1 else next(iter(found.values()))
 
 
 def details(found: Found) -> str:
-    """How many patients and seizures were compared, in words."""
+    """How many patients and seizures were compared, in words.
+
+    Examples
+    --------
+    In the notebook: `study.details(found)`
+    """
     return f"Patients: {len(found)}. Seizures: {sum(own.sizes['epoch_i'] for own in found.values())}"

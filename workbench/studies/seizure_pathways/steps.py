@@ -21,7 +21,12 @@ _HELD_BYTES = 1e9
 def usable_bands(
     signals: xr.DataTree, bands: Mapping[str, Any] | Sequence[str] | None, left_out: LeftOut
 ) -> dict[str, dict[str, Any]]:
-    """By patient, those of the bands that lie below the Nyquist frequency. None stands for the paper's six."""
+    """By patient, those of the bands that lie below the Nyquist frequency. None stands for the paper's six.
+
+    Examples
+    --------
+    In the notebook: `study.usable_bands(signals, bands, left_out)`
+    """
     wanted = dict(bands) if isinstance(bands, Mapping) else {name: BANDS.get(name, name) for name in bands or BANDS}
     chosen = {}
     for patient, own in members(signals).items():
@@ -33,20 +38,35 @@ def usable_bands(
     return chosen
 
 
-def held(states: xr.DataTree) -> xr.DataTree:
-    """The same tree, computed where it fits into a gigabyte. The rest is streamed, seizure by seizure."""
+def compute_if_small(states: xr.DataTree) -> xr.DataTree:
+    """The same tree, computed where it fits into a gigabyte. The rest is streamed, seizure by seizure.
+
+    Examples
+    --------
+    In the notebook: `study.compute_if_small(states.dfn.normalize() if normalize else states)`
+    """
     patients = members(states)
     share = _HELD_BYTES / len(patients)
     return as_tree({name: own.compute() if own.nbytes < share else own for name, own in patients.items()})
 
 
 def nmf_ranks(states: xr.DataTree, max_rank: int) -> dict[str, range]:
-    """By patient, the ranks that NMF tries. With a `max_rank` of 0 there is no entry."""
+    """By patient, the ranks that NMF tries. With a `max_rank` of 0 there is no entry.
+
+    Examples
+    --------
+    In the notebook: `study.nmf_ranks(states, max_rank)`
+    """
     return dict.fromkeys(states, range(1, max_rank + 1)) if whole(max_rank, "max_rank", low=0) else {}
 
 
-def stable(factors: xr.DataTree, states: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
-    """The factors of the patients for whom a rank above 1 is stable; lazy where the states are."""
+def stable_factors(factors: xr.DataTree, states: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
+    """The factors of the patients for whom a rank above 1 is stable; lazy where the states are.
+
+    Examples
+    --------
+    In the notebook: `study.stable_factors(factors, states, left_out)`
+    """
     kept, originals = {}, members(states)
     for patient, own in members(factors).items():
         rank, highest = own["rank"].item(), own["n_components"].values.max()
@@ -60,10 +80,15 @@ def stable(factors: xr.DataTree, states: xr.DataTree, left_out: LeftOut) -> xr.D
     return as_tree(kept)
 
 
-def comparable(
+def align_unbroken(
     states: xr.DataTree, left_out: LeftOut, *, skip_missing: bool = False
 ) -> tuple[xr.DataTree, xr.DataTree]:
-    """The states and the `.dfn.alignment` of the seizures that are one unbroken pathway, where there are two."""
+    """The states and the `.dfn.alignment` of the seizures that are one unbroken pathway, where there are two.
+
+    Examples
+    --------
+    In the notebook: `study.align_unbroken(smooth, left_out, skip_missing=reject is not None)`
+    """
     pathways, alignments = {}, {}
     for patient, own in members(states).items():
         aligned = alignment(own, skip_missing=skip_missing) if own.sizes["epoch"] > 1 else None
@@ -84,12 +109,22 @@ def comparable(
 
 
 def matrices_of(alignments: xr.DataTree) -> xr.DataTree:
-    """Each patient's matrix of dissimilarities."""
+    """Each patient's matrix of dissimilarities.
+
+    Examples
+    --------
+    In the notebook: `study.matrices_of(alignments)`
+    """
     return as_tree({patient: own["dissimilarity"] for patient, own in members(alignments).items()})
 
 
 def to_cluster(matrices: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
-    """The matrices of the patients who have enough seizures to cluster."""
+    """The matrices of the patients who have enough seizures to cluster.
+
+    Examples
+    --------
+    In the notebook: `study.to_cluster(matrices, left_out)`
+    """
     enough = {patient: own for patient, own in members(matrices).items() if len(own) >= FEWEST}
     for patient in [patient for patient in matrices if patient not in enough]:
         left_out.add("clusters", f"They need {FEWEST} or more seizures.", patient)
@@ -97,12 +132,22 @@ def to_cluster(matrices: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
 
 
 def with_types(matrices: xr.DataTree) -> xr.DataTree:
-    """The matrices of the patients whose seizures have types."""
+    """The matrices of the patients whose seizures have types.
+
+    Examples
+    --------
+    In the notebook: `study.with_types(matrices)`
+    """
     return as_tree({patient: own for patient, own in members(matrices).items() if "type_i" in own.coords})
 
 
 def with_times(matrices: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
-    """The matrices of the patients whose seizures have onset times."""
+    """The matrices of the patients whose seizures have onset times.
+
+    Examples
+    --------
+    In the notebook: `study.with_times(matrices, left_out)`
+    """
     timed = {}
     for patient, own in members(matrices).items():
         if any(name in own.coords and own[name].ndim for name in ("onset_i", "start_time_i")):

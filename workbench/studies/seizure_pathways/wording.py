@@ -89,7 +89,12 @@ def _reduction(table: Any) -> str | None:
 
 
 def findings(found: Found, left_out: LeftOut, reduction: Any = None) -> list[str | None]:
-    """The sentences of the summary, the main one first. `reduction` is what `by_reduction` gave."""
+    """The sentences of the summary, the main one first. `reduction` is what `by_reduction` gave.
+
+    Examples
+    --------
+    In the notebook: `study.findings(found, left_out, reduction)`
+    """
     close = "that are close in time {} more alike"
     return [
         _tested(found, "", f"Seizures {close}", "rho", "correlation"),

@@ -8,12 +8,12 @@ import xarray as xr
 from workbench.core.trees import as_tree, members
 
 
-def among(patients: Any, names: Collection[Any]) -> xr.DataTree:
+def select_patients(patients: Any, names: Collection[Any]) -> xr.DataTree:
     """Returns a tree of the patients who are named.
 
     Examples
     --------
-    >>> list(wb.studies.among({"A": xr.DataArray(1), "B": xr.DataArray(2)}, ["B"]))
+    >>> list(wb.studies.select_patients({"A": xr.DataArray(1), "B": xr.DataArray(2)}, ["B"]))
     ['B']
     """
     return as_tree({name: own for name, own in members(patients).items() if name in names})
@@ -30,12 +30,12 @@ def with_signals(patients: Any) -> xr.DataTree:
     return as_tree({name: own for name, own in members(patients).items() if "time" in own.dims})
 
 
-def updated(patients: Any, changed: Any) -> xr.DataTree:
+def update_patients(patients: Any, changed: Any) -> xr.DataTree:
     """Returns a tree of all patients, in which those of `changed` have their new data.
 
     Examples
     --------
-    >>> list(wb.studies.updated({"A": xr.DataArray(1), "B": xr.DataArray(2)}, {"A": xr.DataArray(3)}))
+    >>> list(wb.studies.update_patients({"A": xr.DataArray(1), "B": xr.DataArray(2)}, {"A": xr.DataArray(3)}))
     ['A', 'B']
     """
     return as_tree(members(patients) | members(changed))

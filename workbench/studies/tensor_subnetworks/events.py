@@ -25,18 +25,33 @@ _BLOCK = 5
 
 
 def cues_of(events: pd.DataFrame, label: Any) -> pd.DataFrame:
-    """The onsets to lock to. Without a `label`, rests and spans marked as bad are none."""
+    """The onsets to lock to. Without a `label`, rests and spans marked as bad are none.
+
+    Examples
+    --------
+    In the notebook: `study.cues_of(source.events, label)`
+    """
     chosen = events if label is not None else events[~events["label"].str.fullmatch("(?i)t0|rest|(bad|edge).*")]
     return chosen.assign(duration=0.0)
 
 
 def when_cued(signals: xr.DataArray, cues: pd.DataFrame, left_out: LeftOut) -> xr.DataArray | Skipped:
-    """The signals; or, without events, a note that the following steps hand on."""
+    """The signals; or, without events, a note that the following steps hand on.
+
+    Examples
+    --------
+    In the notebook: `study.when_cued(signals, cues, left_out)`
+    """
     return signals if len(cues) else Skipped(left_out.add("the part around events", "There are no events.").text)
 
 
 def seeds_of(signals: xr.DataArray, names: Sequence[str]) -> list[Any]:
-    """Those of the named nodes that there are; if none, all nodes."""
+    """Those of the named nodes that there are; if none, all nodes.
+
+    Examples
+    --------
+    In the notebook: `study.seeds_of(signals, seed_nodes)`
+    """
     nodes = signals["node"].values.tolist()
     return [name for name in names if name in nodes] or nodes
 
@@ -51,7 +66,12 @@ def _percent_change(trials: xr.DataArray) -> xr.DataArray:
 def power_around(
     signals: xr.DataArray, seeds: Sequence[Any], cues: pd.DataFrame, *, before: float, after: float
 ) -> xr.DataArray:
-    """By (frequency, time), the seeds' power in bands of 4 Hz, as a percentage change from the second before."""
+    """By (frequency, time), the seeds' power in bands of 4 Hz, as a percentage change from the second before.
+
+    Examples
+    --------
+    In the notebook: `study.power_around(cued, seeds, cues, **around)`
+    """
     centres = np.arange(4, min(41, sampling_rate(signals) / 2 - 3), 2)
     envelopes = abs(analytic(signals.sel(node=seeds), [(centre - 2, centre + 2) for centre in centres]))
     power = _percent_change(epochs((envelopes**2).mean("node").compute(), cues, before=before, after=after))
@@ -115,6 +135,10 @@ def response(
     95 % interval; and its mean over the span, `response_z`, with `_low`, `_high` and `response_p`. The same of power
     begin with `power_`. `seed_change` and the first metric's `response_change` are in percent, and NaN for a metric
     with negative values. `peak_time` is when the first metric is highest after the span.
+
+    Examples
+    --------
+    In the notebook: `study.response(networks, cued.dfn.analytic(event_band), seeds, cues, response, **around)`
     """
     rows = networks.sel(node_i=seeds)
     course = rows.where(rows["node_i"] != rows["node_j"]).mean(["node_i", "node_j"]).compute()

@@ -20,13 +20,23 @@ def named(seeds: Sequence[Any]) -> str:
 
 @skippable
 def power_figure(power: xr.DataArray, seeds: Sequence[Any]) -> Any:
-    """The change of power by time and frequency."""
+    """The change of power by time and frequency.
+
+    Examples
+    --------
+    In the notebook: `study.power_figure(study.power_around(cued, seeds, cues, **around), seeds)`
+    """
     return charts.heatmap(power, "time", "frequency", title=f"power at {named(seeds)}")
 
 
 @skippable
 def response_figure(response: xr.Dataset) -> Any:
-    """The seeds' connectivity around the events, with its 95 % interval at each time."""
+    """The seeds' connectivity around the events, with its 95 % interval at each time.
+
+    Examples
+    --------
+    In the notebook: `study.response_figure(change)`
+    """
     shown, (start, stop) = response.rename(latency="window"), response.attrs["span"]
     tested = pd.DataFrame({"onset": [start], "duration": stop - start, "label": "tested span"})
     title = f"connectivity of {named(response.attrs['seeds'])}"
@@ -35,7 +45,12 @@ def response_figure(response: xr.Dataset) -> Any:
 
 @skippable
 def response_table(response: xr.Dataset) -> pd.DataFrame:
-    """Each metric's change with its interval and p, above that of power."""
+    """Each metric's change with its interval and p, above that of power.
+
+    Examples
+    --------
+    In the notebook: `study.response_table(change)`
+    """
     columns = {"z": "change (SD)", "z_low": "95 % interval, from", "z_high": "to", "p": "p", "events": "events"}
     rows = pd.DataFrame({title: response[f"response_{end}"].to_series() for end, title in columns.items()})
     rows.loc["power (baseline)"] = [response[f"power_{end}"].item() for end in columns]
@@ -49,21 +64,37 @@ def mean_spectra(spectra: xr.DataArray) -> xr.DataArray:
 
 @skippable
 def spectra_figure(spectra: xr.DataArray) -> Any:
-    """How each activation's power is shared among the frequencies up to 10 Hz."""
+    """How each activation's power is shared among the frequencies up to 10 Hz.
+
+    Examples
+    --------
+    In the notebook: `study.spectra_figure(spectra)`
+    """
     mean = mean_spectra(spectra)
     shares = (mean / mean.sum("frequency")).assign_attrs(long_name="share of power", units="1")
     return charts.lines(shares, "frequency", by="component", title="spectra of the activations")
 
 
 def agreement_figure(agreements: Mapping[str, xr.DataArray | Skipped]) -> Any:
-    """A map of each result of `agreement`, under its name."""
+    """A map of each result of `agreement`, under its name.
+
+    Examples
+    --------
+    In the notebook:
+    `study.agreement_figure({"in windows": study.agreement(pooled, lead), "all samples": study.agreement(every, lead)})`
+    """
     shown = {name: each for name, each in agreements.items() if not isinstance(each, Skipped)}
     return layout(*(charts.heatmap(r, "component", "metric", limits=(0, 1), title=name) for name, r in shown.items()))
 
 
 @skippable
 def surrogate_figure(test: xr.Dataset) -> Any:
-    """The data's number of components and their gain, among those of the surrogates."""
+    """The data's number of components and their gain, among those of the surrogates.
+
+    Examples
+    --------
+    In the notebook: `study.surrogate_figure(test)`
+    """
     return layout(
         charts.histogram(test["null_rank"], levels={"data": float(test["rank"])}, title="components of the surrogates"),
         charts.histogram(test["null_gain"], levels={"data": float(test["gain"])}, title="gain from further components"),

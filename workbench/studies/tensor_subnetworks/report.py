@@ -20,7 +20,12 @@ _SPIKY, _FEWEST_WINDOWS = 0.4, 300
 
 @dataclass(frozen=True)
 class Parts:
-    """What the notebook has computed, under its names for it. The first metric leads."""
+    """What the notebook has computed, under its names for it. The first metric leads.
+
+    Examples
+    --------
+    In the notebook: `study.Parts(change, evoked, windows, pooled, every, spectra, test)`
+    """
 
     change: xr.Dataset | Skipped
     evoked: xr.Dataset | Skipped
@@ -112,7 +117,12 @@ def _likeness(parts: Parts) -> str | None:
 
 
 def findings(parts: Parts) -> list[str | None]:
-    """The sentences of the summary. A part that was left out has its note."""
+    """The sentences of the summary. A part that was left out has its note.
+
+    Examples
+    --------
+    In the notebook: `study.findings(parts)`
+    """
     return [
         *_response(parts.change, parts.lead),
         _subnetworks(parts),
@@ -123,7 +133,12 @@ def findings(parts: Parts) -> list[str | None]:
 
 
 def results(parts: Parts) -> xr.Dataset:
-    """The Dataset that is saved, without the parts that were left out."""
+    """The Dataset that is saved, without the parts that were left out.
+
+    Examples
+    --------
+    In the notebook: `study.results(parts)`
+    """
     saved = {} if isinstance(parts.change, Skipped) else {str(name): each for name, each in parts.change.items()}
     if not isinstance(parts.evoked, Skipped):
         saved["event_loadings"] = parts.evoked["loadings"].rename(component="event_component")
