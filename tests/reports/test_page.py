@@ -87,3 +87,10 @@ def test_info_lists_a_cohorts_columns(here, capsys):
     said = capsys.readouterr().out
     for line in ("group: 'a' (2) and 'b' (4); 2 missing", "age: 20 to 26; 1 missing", "code: 8 different values"):
         assert line in said
+
+
+def test_info_says_which_seizures_lie_in_a_gap(here, capsys):
+    features = wb.from_features([1, 2, np.nan, np.nan, 3, 4], 10)
+    wb.save(features.assign_coords(ictal=("window", np.isin(range(6), [0, 3]))), "features.nc")
+    assert main(["info", "features.nc"]) == 0
+    assert re.findall(r"at (\d+) s.*, in a gap", capsys.readouterr().out) == ["30"]

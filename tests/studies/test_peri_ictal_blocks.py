@@ -97,4 +97,18 @@ def test_slow_features_get_windows_to_match(real):
     outcome = run(data=[str(real / "wang" / f"patient_{k}.mat") for k in (27, 30)], permutations=50)
     assert [outcome.names[name] for name in ("before", "after", "profile_window")] == [1800, 600, 150]
     assert outcome.results["patient_27"].block_p.notnull().all()
-    assert "Left out for patient_30: the shared path" in outcome.summary
+    assert "Left out for patient_30: the whole analysis. There are no data around the onset" in outcome.summary
+    assert "patient_30" not in outcome.results
+
+
+def test_a_seizure_in_a_gap_gives_no_finding(tmp_path):
+    features = wb.from_features(np.random.default_rng(0).standard_normal((900, 3)), 1)
+    features[400:800] = np.nan
+    for name, onsets in {"one": [600], "both": [200, 600]}.items():
+        ictal = np.isin(np.arange(900) // 20, np.array(onsets) // 20)
+        wb.save(features.assign_coords(ictal=("window", ictal)), tmp_path / f"{name}.nc")
+    with pytest.raises(wb.InputError, match="no data around the onset at 600 s"):
+        run(data=tmp_path / "one.nc", **SHORT)
+    summary = run(data=tmp_path / "both.nc", **SHORT).summary
+    assert "Left out: seizures in gaps. There are no data around the onset at 600 s" in summary
+    assert "Left out: the shared path" in summary

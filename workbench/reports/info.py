@@ -24,6 +24,7 @@ from workbench.signals.periods import gaps
 from workbench.studies.shared.wording import counted, in_words
 
 _WIDTH, _MARGIN, _MOST_LINES, _MOST_CLASSES = 100, 11, 30, 6
+_SEQUENCES = ("signals", "features", "networks")
 Line = tuple[str, str]
 
 
@@ -45,7 +46,7 @@ def _stretches(title: str, table: pd.DataFrame, start: pd.Timestamp | None) -> I
     for row in table.head(_MOST_LINES).itertuples():
         clock = "" if start is None else f" ({start + pd.Timedelta(seconds=row.onset):%Y-%m-%d %H:%M:%S})"
         length = f" for {_span(row.duration)}" if row.duration > 0 else ""
-        label = "" if row.label == "gap" else f": {row.label}"
+        label = ("" if row.label == "gap" else f": {row.label}") + (", in a gap" if getattr(row, "lost", False) else "")
         yield "", f"at {round(row.onset, 3):,.10g} s{clock}{length}{label}"
     if len(table) > _MOST_LINES:
         yield "", f"and {len(table) - _MOST_LINES:,} more"
@@ -66,27 +67,32 @@ def _gaps_in_headers(parts: list[Part], starts: Any, sfreq: float) -> pd.DataFra
     return table[table["duration"] > 0.5 / sfreq]
 
 
-def _marks(events: pd.DataFrame, start: pd.Timestamp | None) -> Iterator[Line]:
+def _marks(events: pd.DataFrame, holes: pd.DataFrame | None, start: pd.Timestamp | None) -> Iterator[Line]:
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # the others are counted below
             found = seizures(events)
     except InputError:
         found = events[:0]
+    if holes is not None:
+        since = found["onset"].to_numpy()[:, None] - holes["onset"].to_numpy()
+        found = found.assign(lost=((since >= 0) & (since < holes["duration"].to_numpy())).any(axis=1))
     yield from _stretches("Seizures", found, start)
     if len(events) > len(found):
         yield "All marks", in_words((f"{count} of {label!r}" for label, count in Counter(events["label"]).items()), 20)
 
 
-def _signals(array: xr.DataArray) -> Iterator[Line]:
-    """What the files say, where the signals come from files."""
+def _files_and_gaps(array: xr.DataArray) -> tuple[list[Part], pd.DataFrame | None]:
+    """The files that lazy signals come from, and the gaps where these are known without reading samples."""
+    if kind_of(array) not in _SEQUENCES:
+        return [], None
+    if array.chunks is None:
+        return [], gaps(array)
     opening = history_of(array)[-1:]
     if not opening or opening[0].get("call") != "open_recording":
-        return
+        return [], None
     given = opening[0]["arguments"]
     parts = read_parts(given["source"], given["sfreq"], given["variable"])
-    yield from _holdings(parts)
-    if "epoch" not in array.dims:
-        yield from _stretches("Gaps", _gaps_in_headers(parts, given["starts"], sampling_rate(array)), _start_of(array))
+    return parts, None if "epoch" in array.dims else _gaps_in_headers(parts, given["starts"], sampling_rate(array))
 
 
 def _cell(value: Any) -> str:
@@ -113,7 +119,7 @@ def _columns(cohort: xr.DataArray) -> Iterator[Line]:
 def _array(array: xr.DataArray) -> Iterator[Line]:
     kind = kind_of(array)
     yield "Data", f"{kind or array.name} ({', '.join(f'{dim}: {size:,}' for dim, size in array.sizes.items())})"
-    if kind not in ("signals", "features", "networks"):
+    if kind not in _SEQUENCES:
         return
     (first, last), start = extent_of(array), _start_of(array)
     rate = f" at {sampling_rate(array):.10g} Hz" if kind == "signals" else ""
@@ -124,16 +130,15 @@ def _array(array: xr.DataArray) -> Iterator[Line]:
         yield "Would use", f"{counted(len(names), 'channel')}: {', '.join(map(str, names))}"
     if "subject" in array.dims:
         yield from _columns(array)
-    if array.chunks is None:  # in memory, so nothing has to be read for this
-        yield from _stretches("Gaps", gaps(array), start)
-    elif kind == "signals":
-        yield from _signals(array)
 
 
 def _lines(data: Any, events: Any) -> Iterator[Line]:
     if isinstance(data, xr.DataArray):
         yield from _array(data)
-        yield from _marks(events, _start_of(data)) if isinstance(events, pd.DataFrame) else ()
+        (parts, holes), start = _files_and_gaps(data), _start_of(data)
+        yield from _holdings(parts) if parts else ()
+        yield from _stretches("Gaps", holes, start) if holes is not None else ()
+        yield from _marks(events, holes, start) if isinstance(events, pd.DataFrame) else ()
     elif isinstance(data, xr.Dataset):
         yield "Variables", f"{in_words(data.data_vars, 60)}. Choose one with --variable."
     else:

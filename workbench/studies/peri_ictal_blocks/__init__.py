@@ -31,6 +31,7 @@ from workbench.studies.peri_ictal_blocks.steps import (
     one_patient,
     seizures_of,
     state_spacing,
+    with_data,
 )
 from workbench.studies.peri_ictal_blocks.wording import findings
 
@@ -66,4 +67,5 @@ __all__ = [
     "state_spacing",
     "unsigned_networks",
     "where_complete",
+    "with_data",
 ]

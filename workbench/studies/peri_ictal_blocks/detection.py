@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from workbench.core import history
 from workbench.core.history import described
 from workbench.core.windows import SAME_TIME
 from workbench.dynamics.recurrence import recurrence
@@ -73,6 +74,7 @@ def _plain_distance(states: xr.DataArray, horizon: float) -> xr.DataArray:
     return described(smooth, PLAIN, "distance from the baseline's mean", states.attrs.get("units", "1"))
 
 
+@history.recorded
 def rival_measures(profile: xr.Dataset, states: xr.DataArray, horizon: float) -> xr.DataArray:
     """The RQA profiles and the plain distance from the baseline's mean, along `measure`.
 
@@ -92,4 +94,6 @@ def side_by_side(headline: xr.Dataset, others: xr.Dataset) -> xr.Dataset:
     `each(study.side_by_side, alarms, each(wb.stats.detect_seizures, others, horizon=horizon, **shifts))`
     """
     parts = [others.drop_sel(measure=PLAIN), headline.expand_dims(measure=[HEADLINE]), others.sel(measure=[PLAIN])]
-    return xr.concat(parts, "measure", coords="minimal", compat="override", join="exact")
+    joined = xr.concat(parts, "measure", coords="minimal", compat="override", join="exact")
+    # The first part's history is on all variables, and a report's Methods need the headline's too.
+    return joined.assign(sensitivity=joined["sensitivity"].assign_attrs(history=headline.attrs["history"]))

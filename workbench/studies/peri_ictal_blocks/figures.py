@@ -92,7 +92,9 @@ def baseline_figure(recurring: xr.DataArray, horizon: float, fall: float) -> Any
     """
     usual = recurring.values[:, recurring["stop"].values <= -horizon]
     levels = {"alarm": fall * np.nanmean(usual)} if np.isfinite(usual).any() else {}
-    return charts.lines(_at_ends(recurring), "window", levels=levels, title="recurrence with the baseline")
+    return charts.lines(
+        _at_ends(recurring), "window", levels=levels, title="recurrence with the baseline", ylim=(0, None)
+    )
 
 
 def score_figure(detection: xr.Dataset) -> Any:
@@ -156,7 +158,7 @@ def graph_table(graphs: Any, patient: str | None = None) -> Any:
     In the notebook: `study.graph_table(graphs, patient)`
     """
     if (graph := _entry(graphs, patient)) is None:
-        return Note("Graph measures need networks.")
+        return None
     means = by_phase(graph)
     change = means.sel(phase="ictal") - means.sel(phase="pre")
     rises = [f"{int((own > 0).sum())} of {int(own.count())}" for own in change]
@@ -213,6 +215,7 @@ def cohort_table(found: Any) -> pd.DataFrame:
             "sensitivity": own["sensitivity"].sel(measure=HEADLINE).item(),
             "in sham seizures": own["sham_sensitivity"].sel(measure=HEADLINE).item(),
             "false alarms an hour": own["false_alarms"].sel(measure=HEADLINE).item(),
+            "detection q": own["detection_p"].sel(measure=HEADLINE).item(),
             "path agreement": float(own.get("path_agreement", np.nan)),
             "path q": float(own.get("path_p", np.nan)),
             "mean lead (s)": own["mean_lead"].item(),
@@ -220,6 +223,6 @@ def cohort_table(found: Any) -> pd.DataFrame:
             "lowest block q": own["block_q"].fillna(np.inf).min().where(np.isfinite).item(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("patient")
-    for name in ("path q", "lead q", "lowest block q"):
+    for name in ("detection q", "path q", "lead q", "lowest block q"):
         table[name] = adjust_p(xr.DataArray(table[name].to_numpy())).values
     return table.round(3)

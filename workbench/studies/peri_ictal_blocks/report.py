@@ -72,15 +72,15 @@ def for_saving(found: Mapping[str, xr.Dataset], patients: xr.DataTree) -> Any:
     return dict(found) if len(patients) > 1 else one_or_all(found)
 
 
-def details(states: xr.DataTree) -> str:
-    """How many seizures and nodes there are, in words; for a cohort, how many patients and seizures.
+def details(states: xr.DataTree, patient: str | None = None) -> str:
+    """How many seizures and nodes there are, in words; for a cohort, how many patients, and whom the figures show.
 
     Examples
     --------
-    In the notebook: `study.details(states)`
+    In the notebook: `study.details(states, patient)`
     """
     patients = list(members(states).values())
     seizures = sum(own.sizes["epoch"] for own in patients)
     if len(patients) > 1:
-        return f"Patients: {len(patients)}. Seizures: {seizures}"
+        return f"Patients: {len(patients)}. Seizures: {seizures}. The figures show {patient or next(iter(states))}"
     return f"Seizures: {seizures}. Nodes: {patients[0].sizes.get('node', patients[0].sizes.get('node_i', 1))}"

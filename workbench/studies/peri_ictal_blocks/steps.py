@@ -12,6 +12,7 @@ from workbench.core.trees import as_tree, child_name, members
 from workbench.core.windows import window_edges
 from workbench.dynamics.phases import ICTAL, phases_of
 from workbench.studies.shared.left_out import LeftOut
+from workbench.studies.shared.wording import in_words
 
 #: The default `before`, `after` and `profile_window`: in seconds, and the fewest states that each must hold.
 _SPANS = ((350.0, 60), (120.0, 20), (15.0, 5))
@@ -80,6 +81,25 @@ def across_seizures(states: xr.DataArray) -> str | None:
 def recorded(states: xr.DataArray) -> xr.DataArray:
     """By (epoch, window), whether there is a state."""
     return states.notnull().any([dim for dim in states.dims if dim not in ("epoch", "window")])
+
+
+def with_data(states: xr.DataTree, left_out: LeftOut) -> xr.DataTree:
+    """The patients who have data around some seizure. Seizures that lie in a gap are noted; if all do, it stops.
+
+    Examples
+    --------
+    In the notebook: `study.with_data(update_patients(epochs, networks).compute(), left_out)`
+    """
+    kept = {}
+    for patient, own in members(states).items():
+        if not (known := recorded(own).any("window").values).all():
+            onsets = in_words(f"{onset:,.0f}" for onset in own["onset"].values[~known])
+            reason = f"There are no data around the onset at {onsets} s. Check the events against the recording's gaps."
+            left_out.add("seizures in gaps" if known.any() else "the whole analysis", reason, whom(patient, states))
+        if known.any():
+            kept[patient] = own
+    left_out.require_some(kept)
+    return as_tree(kept)
 
 
 def count_stages(states: xr.DataTree, left_out: LeftOut) -> dict[str, int]:

@@ -43,10 +43,11 @@ def _detection(patients: Sequence[xr.Dataset]) -> list[str]:
     sentences = [f"{found}, with {false} in {_time_in_words(ours['hours'].sum())} outside them."]
     ringing = sum(float((each["alarm_share"] * each["hours"]).sel(measure=HEADLINE).fillna(0)) for each in patients)
     if ours["hours"].sum():
-        sentences.append(f"The alarm is on for {ringing / ours['hours'].sum():.0%} of that time.")
+        share = ringing / ours["hours"].sum()
+        sentences.append(f"The alarm is on for {share:.0%} of that time, counting true alarms that outlast a seizure.")
     if ours["sham_sensitivity"].notna().any():
         sentences.append(
-            f"It also rings in {ours['sham_sensitivity'].mean():.0%} of equally long stretches before them."
+            f"It rings in {ours['sham_sensitivity'].mean():.0%} of seizure-long stretches before the onsets."
         )
     if len(patients) == 1:
         p = patients[0]["detection_p"].sel(measure=HEADLINE)
@@ -86,6 +87,8 @@ def _lead(own: xr.Dataset) -> str:
 
 def _blocks(own: xr.Dataset) -> str:
     table = block_table(own[["density", "expected", "block_q"]]).dropna()
+    if table.empty:
+        return "There are too few data around the seizures to compare their phases."
     passed = table[table["block_q"] <= _LEVEL]
     if passed.empty:
         return "States recur within and between the phases no more and no less than chance allows (all q > 0.05)."
@@ -130,12 +133,13 @@ def _outflow(own: xr.Dataset) -> str | None:
 def _cohort(found: Mapping[str, xr.Dataset]) -> list[str]:
     table = cohort_table(found)
     claims = {
-        "path q": "The seizures pass through the same states in the same order",
-        "lead q": "Seizure-like states appear before the marked onset",
-        "lowest block q": "Recurrence within or between the phases differs from chance",
+        "detection q": "the alarms coincide with the seizures more than by chance",
+        "path q": "the seizures pass through the same states in the same order",
+        "lead q": "seizure-like states appear before the marked onset",
+        "lowest block q": "recurrence within or between the phases differs from chance",
     }
     return [
-        f"{claim} in {(table[name] <= _LEVEL).sum()} of {counted(table[name].count(), 'patient')} tested "
+        f"In {(table[name] <= _LEVEL).sum() or 'none'} of {counted(table[name].count(), 'patient')} tested, {claim} "
         "(q at most 0.05, corrected over the patients)."
         for name, claim in claims.items()
         if table[name].count()
