@@ -32,6 +32,9 @@ _datasets._simulated = _simulated
 
 DRAWN = """() => [...Bokeh.documents].flatMap(doc => [...doc.all_models]).filter(model => model.type == "Figure")
     .map(figure => figure.renderers.some(each => each.data_source?.get_length() > 0))"""
+CUT_AXES = """() => [...Bokeh.index.query(view => view.model.type == "Figure")].filter(figure => figure.el.offsetParent)
+    .filter(figure => figure.axis_views.some(axis => axis.bbox.bottom > figure.canvas_view.bbox.height + 1))
+    .map(figure => figure.model.title?.text)"""
 SHOWN = """() => JSON.stringify([...Bokeh.documents].flatMap(doc => [...doc.all_models])
     .filter(model => model.type == "ColumnDataSource").map(source => Object.values(source.data).map(String)))"""
 
@@ -78,6 +81,7 @@ def test_report(name, cluster, tmp_path, request):
     with browser_page() as page:
         assert open_report(page, report) >= 3
         assert all(page.evaluate(DRAWN))
+        assert page.evaluate(CUT_AXES) == []
         summary = page.locator(".summary").first
         assert summary.inner_text().startswith("Simulated data")
         assert summary.bounding_box()["y"] < 500

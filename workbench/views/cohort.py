@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from workbench.core.kinds import NODES
 from workbench.views import charts, style
-from workbench.views.compose import choices, finish, layout, selectable
+from workbench.views.compose import choices, finish, layout, opening_at, selectable
 
 _MOST_ROWS = 40
 
@@ -71,11 +72,15 @@ def network_test_view(result: xr.Dataset, _events: pd.DataFrame | None) -> Any:
     passed = (result["p"] < 0.05).assign_attrs(long_name="in a component with p < 0.05")
     axes: dict[str, Any] = {"ylabel": "from", "xlabel": "to"} if result["directed"].any() else {}
     options: dict[str, Any] = {"marked": passed if passed.any() else None, "limits": (-limit, limit), "title": title}
-    figures = [charts.heatmap(result["t"], "node_j", "node_i", **options, **axes)]
+    edges = charts.heatmap(result["t"], "node_j", "node_i", **options, **axes)
+    merits = (abs(result["t"]).where(passed, 0).sum(NODES) + abs(result["t"]).max(NODES)).fillna(0)
+    figures = [opening_at(edges, merits)]
     if result.sizes["permutation"]:
         largest = float(result["size"].values.max(initial=0))
         reach = 1.05 * max(largest, float(result["null"].max()), 1)
-        look: dict[str, Any] = {"levels": {"observed": largest}, "xlim": (-0.03 * reach, reach), "frame_width": 240}
+        look: dict[str, Any] = {"levels": {"largest observed": largest}, "xlim": (-0.03 * reach, reach)}
+        # Beside a figure with a legend on top, one without would be pushed down, and lose its axis label.
+        look |= {"xlabel": "size of the largest component", "legend_position": "top", "frame_width": 240}
         figures.append(charts.histogram(result["null"], title="permutation null", **look))
     return layout(*figures)
 

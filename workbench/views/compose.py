@@ -51,6 +51,13 @@ def selectable(array: Any, shown: Iterable[Hashable], draw: Callable[[Any], Any]
     return frames.collate().opts(title="", **_LAYOUT) if isinstance(frames.last, hv.Layout) else frames
 
 
+def opening_at(figure: Any, merits: xr.DataArray) -> Any:
+    """The figure, with its selectors at the entry of the highest merit."""
+    best = zip(merits.dims, np.unravel_index(int(merits.values.argmax()), merits.shape), strict=True)
+    defaults = {str(dim): choices(merits, dim)[at] for dim, at in best if merits.sizes[dim] > 1}
+    return figure.redim.default(**defaults) if defaults else figure
+
+
 # A layout's title is HTML, and would show the selectors' values, which are the user's text.
 _LAYOUT = {"toolbar": "above"}
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from workbench.core.errors import InputError, collecting, notify
@@ -65,6 +66,12 @@ class Comparison:
 
     def part(self, span: Span) -> xr.DataArray:
         return self.plot.sel(window_i=slice(*span), window_j=slice(*span))
+
+    def share_present(self, profile: xr.DataArray) -> np.ndarray:
+        """For each window of a profile, the share of its states that have data."""
+        running = np.cumsum([0, *self.plot["valid_i"].values])
+        first, last = (self.plot["window_i"].values.searchsorted(profile[edge].values) for edge in ("start", "stop"))
+        return (running[last] - running[first]) / np.maximum(last - first, 1)
 
     def measures(self, span: Span) -> xr.Dataset | None:
         """The RQA of the states whose centres lie in a span, under the plot's threshold; None if they are too few."""

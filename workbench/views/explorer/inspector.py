@@ -114,6 +114,7 @@ class Inspector:
 
     def _count_profile(self, shown: Comparison, job: Job) -> None:
         series = self._analysis.profile(shown)[self.measure]
+        series = series.where(shown.share_present(series) >= 0.5)  # the few states beside a gap give wild values
         title = f"{style.title(style.label_of(series))}, over {lasting(shown.profile_options['window'])} at a time"
         job.post(self.curves.show, {self.measure: series}, title, self.measure)
 
