@@ -90,7 +90,7 @@ def test_the_command_gives_the_same_parameters_back(here, value):
 
 
 def test_a_switch_is_told_by_what_it_does():
-    told = {each: methods([[call("preictal_test", detrend=each)]])[0] for each in (None, True, False)}
+    told = {each: methods([[call("preictal_test", fdr=0.1, detrend=each)]])[0] for each in (None, True, False)}
     assert "off the profiles that had a slow trend (off all, if the null kept the time of day)" in told[None]
     assert told[True].endswith("with the running median taken off every profile.")
     assert "median" not in told[False]

@@ -87,4 +87,4 @@ def test_seizures_without_preictal_data_are_named(tmp_path):
     features[ONSETS[2] - 90 : ONSETS[2]] = np.nan
     outcome = run(tmp_path, features)
     assert "4 of 6 seizures have pre-ictal data" in outcome.summary
-    assert "those at 5.50 and 23.00 h lies in a gap or just after another seizure" in outcome.summary
+    assert "the onset at 5.50 and 23.00 h lies in a gap or just after another seizure" in outcome.summary

@@ -124,19 +124,18 @@ class _Writer:
         rest = [self._setting(call, name, value) for name, value in settings.items() if name not in named]
         return f"{text}, with {in_words(rest, _MOST_VALUES)}." if rest else f"{text}."
 
+    def _differences(self, call: str, first: dict[str, Any], other: dict[str, Any]) -> list[str]:
+        """A setting that is merely absent is named only if that has a meaning, or nothing else differs."""
+        changed = [name for name in first | other if other.get(name) != first.get(name)]
+        telling = [name for name in changed if name in other or name in _table("methods")["unset"]]
+        return [self._setting(call, name, other.get(name)) for name in telling or changed]
+
     def sentences(self, step: Step) -> list[str]:
         """One for the step, and one for how its other uses differed."""
         if _table("methods")["calls"].get(step.call) == "":
             return []
         first, *others = (_settings(*use) for use in step.uses)
-        differences = (
-            [
-                self._setting(step.call, name, other.get(name))
-                for name in first | other
-                if other.get(name) != first.get(name)
-            ]
-            for other in others
-        )
+        differences = (self._differences(step.call, first, other) for other in others)
         variants = list(dict.fromkeys(f"with {in_words(each, _MOST_VALUES)}" for each in differences if each))
         if len(variants) > _MOST_VARIANTS:
             variants[_MOST_VARIANTS:] = [f"with {len(variants) - _MOST_VARIANTS} further settings"]

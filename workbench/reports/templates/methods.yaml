@@ -51,7 +51,9 @@ calls:
     - Of each network the strongest edges were kept, to a density of {density}
     - Of each network the edges above {threshold} were kept
     - Of each network the strongest edges were kept
-  graph: Each network was measured as a weighted graph [rubinov2010]
+  graph:
+    - Each network was measured as a weighted graph [rubinov2010] by its {measures}
+    - Each network was measured as a weighted graph [rubinov2010]
   centrality: Nodes were ranked by their {kind} centrality
   mean_connectivity: The weights of each network were averaged after Fisher's transform
   normalize: Each network was scaled so that the sizes of its edges summed to 1
@@ -74,7 +76,11 @@ calls:
     shifts of the phases, with control of the false discovery rate [benjamini1995]
   ictal_lead: The time by which ictal-like networks preceded each onset was measured
   baseline_recurrence: For each window, the share of the baseline's states with which it recurred was taken
-  detect_seizures: Departures from the baseline were taken as alarms, and scored against the marked seizures
+  rival_measures: >-
+    For comparison, the RQA profiles and the plain Euclidean distance from the baseline's mean were judged by their z-scores
+  detect_seizures: >-
+    Departures from the baseline were taken as alarms, and scored against the marked seizures, both strictly and by the rules of
+    SzCORE [dan2025]
   shared_path: It was tested whether seizures pass through the same states in the same order
   states: Windows were sorted into {k} states by k-means
   entropy: The Gaussian entropy of the feature vectors was computed in windows of {window} [tauste2018]
@@ -84,10 +90,16 @@ calls:
   state_regression: The difference in entropy between the periods was regressed on the states' probability and heterogeneity
   region_contrast: The periods were compared region by region
   preictal_periods: Windows were labelled as pre-ictal, inter-ictal or excluded
-  preictal_test: >-
-    It was tested whether each profile told pre-ictal from inter-ictal windows better than chance [ngamga2016], with control
-    of the false discovery rate [benjamini1995]
-  lomb_scargle: Rhythms were sought in the Lomb-Scargle periodogram [scargle1982]
+  preictal_test:
+    - >-
+      Each profile's area under the ROC curve for pre-ictal against inter-ictal windows [ngamga2016] was set against those of up to
+      {surrogates} surrogates, at a false discovery rate [benjamini1995] of {fdr}
+    - >-
+      Each profile's area under the ROC curve for pre-ictal against inter-ictal windows [ngamga2016] was set against those of 999
+      or more surrogates, where the null had so many, at a false discovery rate [benjamini1995] of {fdr}
+  lomb_scargle:
+    - The share of the variance at a period of {periods} was taken from the Lomb-Scargle periodogram [scargle1982]
+    - Rhythms were sought in the Lomb-Scargle periodogram [scargle1982]
   nmf: Patterns were extracted by non-negative matrix factorisation [lee1999]
   reconstruct: The networks were reconstructed from these factors
   ntf: Subnetworks were extracted by tensor factorisation [tewarie2019]
@@ -105,9 +117,16 @@ calls:
   timescale_models: The pattern over timescales was compared with models of linear and circadian change [schroeder2020]
   type_contrast: It was tested whether seizures of one type were more alike than seizures of different types
   tracking: Time courses were scored by their Spearman correlation with the known one
-  compare_groups: The classes were compared feature by feature
+  static_connectivity: Each edge was averaged over time, for a static network
+  compare_groups:
+    - The classes were compared feature by feature in a linear model that allowed for {covariates}, by Freedman-Lane permutations
+    - The classes were compared feature by feature, by the two-sided Mann-Whitney test or, if paired, Wilcoxon's signed-rank test
   network_test: Connected sets of edges that differed between the classes were sought by the network-based statistic [zalesky2010]
-  classify: The classes were predicted in stratified, group-aware cross-validation
+  classify:
+    - The classes were predicted from each set of features by {estimator}, in stratified, group-aware cross-validation
+    - >-
+      The classes were predicted from each set of features by a class-balanced ridge classifier, whose imputation, scaling,
+      selection of features and penalty were fitted within the training folds of a stratified, group-aware cross-validation
   distinguishability: The chance that a node outside the group had a higher value than one inside it was computed
   paired_test: Paired values were compared
   surrogate_test: Each result was compared with the same result of its surrogates
@@ -118,6 +137,7 @@ calls:
 overridden:
   threshold: [rate]
   density: [threshold]
+  fall: [z]
   reference: ["null", permutations, effect]
 settled_by:
   distances: [distance, over, across, embedding, delay, normalize]
@@ -127,7 +147,7 @@ settled_by:
 
 # Arguments that say nothing of the method, and values that mean "not used".
 silent: [data, table, fewest, source, nodes, start_time, starts, units, dim, variable, events, onset, picks, entities, exclude, forward, positions, info, days]
-neutral: {level: sd, before: 0, after: 0, embedding: 1, delay: 1, min_diagonal: 2, min_vertical: 2, min_white: 1}
+neutral: {level: sd, shuffles: 0, resolution: 1, before: 0, after: 0, embedding: 1, delay: 1, min_diagonal: 2, min_vertical: 2, min_white: 1}
 
 units:
   s: [window, step, before, after, duration, longest, segment, horizon, preictal, excluded, shortest, periods]
@@ -135,7 +155,7 @@ units:
 # Where an argument of one of these names has no such unit.
 unitless: [timescales.step, timescale_models.step, critical_phase.shortest]
 
-counted: [permutations, surrogates, restarts, folds, repeats, references, simulations, shuffles]
+counted: [permutations, surrogates, restarts, folds, repeats, references, simulations, shuffles, stages]
 phrases:
   metric: "{}"
   detrend: "{}"
@@ -161,12 +181,23 @@ phrases:
   correlation: "{} correlation"
   correction: correction {}
   fdr: a rate of {}
-  z: an alarm level of {} SD
+  z: an alarm at a z-score of {}, either way
+  fall: an alarm that began below {} of the baseline's mean and lasted until the square root of that share was regained
+  normalize: "{}"
+  scale: "{}"
+  size: each set's size taken as {}
+  periods: the periods {}
+  by: types from the column “{}”
+  confidence: intervals at a confidence of {}
+  coverage: a share of at least {} of each window present
+  effect: a least effect of {}
+  alpha: a level of {}
+  instability: an instability of at most {}
   horizon: a baseline that ended {} before onset
   preictal: a pre-ictal period of {}
   excluded: "{} from each onset left out"
   "null": the null model “{}”
-  rule: the rule “{}”
+  rule: "{}"
   labels: classes from the column “{}”
   groups: persons from the column “{}”
   most: at most {} clusters
@@ -175,14 +206,25 @@ switches:
   detrend:
     true: the running median taken off every profile
     null: the running median taken off the profiles that had a slow trend (off all, if the null kept the time of day)
+  normalize: {true: each channel z-scored}
+  scale: {true: values scaled from 0 to 1}
   fallback: {true: circular shifts where that null had too few draws}
 unset:
   orthogonalize: no leakage correction
   window: no window
+  step: no overlap
+  across: no pooling
   detrend: the trends left in
   bands: no band
 
 values:
+  rule:
+    add_one: p = (1 + count) / (1 + draws)
+    tested: a model named only where p was at most 0.05
+    paper: the original paper's rule
+  size: {intensity: the sum of t beyond the threshold, extent: its number of edges}
+  periods: {preseizure: pre-seizure, precontrol: pre-control}
+  window: {segments: data-driven length}
   reference: {FreeDays: days without a seizure}
   to:
     average: the common average
@@ -255,3 +297,6 @@ values:
     TRANS: transitivity
     CLUST: clustering coefficient
     APL: average path length
+    global_efficiency: global efficiency
+    local_efficiency: local efficiency
+    path_length: path length

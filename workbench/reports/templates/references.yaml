@@ -3,6 +3,7 @@ baccala2001: [Baccalá and Sameshima, 2001, "Partial directed coherence: a new c
 benjamini1995: [Benjamini and Hochberg, 1995, "Controlling the false discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57:289-300"]
 bruna2018: [Bruña et al., 2018, "Phase locking value revisited: teaching new tricks to an old dog. Journal of Neural Engineering 15:056011"]
 colclough2015: [Colclough et al., 2015, "A symmetric multivariate leakage correction for MEG connectomes. NeuroImage 117:439-448"]
+dan2025: [Dan et al., 2025, "SzCORE: Seizure Community Open-Source Research Evaluation framework for the validation of electroencephalography-based automated seizure detection algorithms. Epilepsia 66(S3):14-24"]
 granger1969: [Granger, 1969, "Investigating causal relations by econometric models and cross-spectral methods. Econometrica 37:424-438"]
 grinsted2004: [Grinsted et al., 2004, "Application of the cross wavelet transform and wavelet coherence to geophysical time series. Nonlinear Processes in Geophysics 11:561-566"]
 hipp2012: [Hipp et al., 2012, "Large-scale cortical correlation structure of spontaneous oscillatory activity. Nature Neuroscience 15:884-890"]

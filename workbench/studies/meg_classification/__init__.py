@@ -13,6 +13,7 @@ from workbench.studies.meg_classification.steps import (
     first_of_each,
     leakage_for,
     side_by_side,
+    static_connectivity,
 )
 from workbench.studies.meg_classification.tables import cohort_table, components_table, differences_table, scores_table
 
@@ -31,6 +32,7 @@ __all__ = [
     "results",
     "scores_table",
     "side_by_side",
+    "static_connectivity",
     "strongest_figure",
     "surrogate_figure",
 ]

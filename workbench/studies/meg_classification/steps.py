@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from workbench.core.errors import InputError, choose
+from workbench.core.history import recorded
 from workbench.core.kinds import is_directed
 from workbench.kernels.recurrence.distances import DISTANCES
 from workbench.signals.surrogates import surrogates
@@ -43,6 +44,17 @@ def distances_for(networks: xr.DataArray, names: str | Sequence[str], left_out: 
     if unfit:
         left_out.add("distances", f"The networks are directed, and symmetry is needed by {in_words(unfit)}.")
     return [name for name in listed if name not in unfit]
+
+
+@recorded
+def static_connectivity(networks: xr.DataArray) -> xr.DataArray:
+    """Each edge's mean over time. Unlike `.mean`, this leaves its trace in a report's Methods.
+
+    Examples
+    --------
+    In the notebook: `study.static_connectivity(networks)`
+    """
+    return networks.mean("window", keep_attrs=True)
 
 
 def first_of_each(cohort: xr.DataArray, label: str) -> xr.DataArray:

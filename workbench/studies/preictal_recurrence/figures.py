@@ -18,7 +18,7 @@ from workbench.stats.periodogram import lomb_scargle
 from workbench.stats.roc import roc_curve
 from workbench.studies.preictal_recurrence.anatomy import recurrence_lines
 from workbench.studies.shared.left_out import LeftOut
-from workbench.views.charts import bars, heatmap, histogram, lines
+from workbench.views.charts import bars, heatmap, histogram, lines, scatter
 from workbench.views.compose import layout
 from workbench.views.dispatch import view
 
@@ -72,7 +72,8 @@ def auc_figure(shown: Example) -> Any:
     test = shown.test
     signed = (test["tested_auc"] - 0.5).assign_attrs(long_name="AUC - 0.5, negative for a fall")
     title = f"{shown.patient}: pre-ictal against inter-ictal"
-    return heatmap(signed, "node", "measure", marked=test["significant"], limits=(-0.5, 0.5), title=title)
+    marked = test["significant"] if test["significant"].any() else None  # a legend alone would read as a claim
+    return heatmap(signed, "node", "measure", marked=marked, limits=(-0.5, 0.5), title=title)
 
 
 def window_figure(shown: Example, series: xr.DataTree, threshold: float) -> Any:
@@ -118,9 +119,12 @@ def distribution_figure(shown: Example, periods: xr.DataTree) -> Any:
     values.attrs = {"long_name": "value of the measure"}
     direction = shown.test["direction"].sel(node=shown.channels).variable
     curve = roc_curve(values * direction, values["period"] == "preictal")
+    rates = curve["false_positive_rate"].reset_coords(drop=True)
     return layout(
         histogram(values, by="period", over="window", title="distributions"),
-        lines(curve, title="ROC curve, in the better direction"),
+        scatter(
+            rates, curve, over=rates.dims, joined=True, diagonal="chance", title="ROC curve, in the better direction"
+        ),
     )
 
 

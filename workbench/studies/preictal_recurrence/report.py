@@ -24,9 +24,9 @@ def details(profiles: xr.DataTree, tests: xr.DataTree, seizures: Mapping[str, pd
     named, tested = members(profiles), members(tests)
     hours, channels = sum(hours_of(named[name]) for name in tested), sum(named[name].sizes["node"] for name in tested)
     usable, marked = sum(int(test["seizures"]) for test in tested.values()), sum(len(seizures[n]) for n in tested)
-    size = f"{hours:,.0f} h of {counted(channels, 'channel')}"
+    size = f"{counted(channels, 'channel')} over {hours:,.0f} h"
     if len(tested) > 1:
-        size = f"{len(tested)} patients, with {hours:,.0f} h and {channels:,} channels in all"
+        size = f"{len(tested)} patients, with {channels:,} channels over {hours:,.0f} h in all"
     return f"{size}; {usable:,} of {marked:,} seizures have pre-ictal data"
 
 

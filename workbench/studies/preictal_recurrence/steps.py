@@ -98,7 +98,7 @@ def _note_unusable(patient: str, profiles: xr.DataArray, timeline: Timeline, cou
     onsets, reasons = timeline.onsets[~timeline.usable(present)], []
     if len(onsets):
         hours = in_words(f"{onset / HOUR:.2f}" for onset in onsets)
-        reasons.append(f"The pre-ictal time of those at {hours} h lies in a gap or just after another seizure.")
+        reasons.append(f"The time before the onset at {hours} h lies in a gap or just after another seizure.")
     if outside := count - len(timeline.onsets):
         reasons.append(f"{outside} of the {count} lie outside the recording.")
     if reasons:
