@@ -90,7 +90,7 @@ def product_rate(precision: str) -> float:
 def run() -> Iterator[Row]:
     signals = lagged_noise(NODES, SECONDS, SFREQ)
     for metric, theirs, peer, expected in plain_times(signals.values):
-        exact, found = timed(partial(signals.dfn.connectivity, metric, **OPTIONS), 3 if metric in PRODUCTS else 2)
+        exact, found = timed(partial(signals.dfn.connectivity, metric, **OPTIONS), 4)
         error = largest_difference(found.values[-len(expected) :, MIDDLE], expected, 1e-3 if metric == "pli" else 1e-6)
         case = f"`{metric}`: {NODES} channels, {SFREQ} Hz, {SECONDS} s, 10 s windows 1 s apart, six bands"
         yield speedup(case, exact, theirs, peer, 3, f"within {error:.0e}")
@@ -99,7 +99,7 @@ def run() -> Iterator[Row]:
             share = halves * NODES**2 * SFREQ * SECONDS * len(wb.BANDS) / exact / product_rate(precision)
             result = f"{share:.0%} of the machine's {precision} rate, over the whole {duration(exact)} with its FFTs"
             yield Row("the same: its matrix products", result)
-        fast, rough = timed(partial(signals.dfn.connectivity, metric, decimate=True, **OPTIONS))
+        fast, rough = timed(partial(signals.dfn.connectivity, metric, decimate=True, **OPTIONS), 6)
         errors = np.abs(rough.values - found.values)
         agreement = f"off by {errors.mean():.4f} on average and {errors.max():.3f} at most"
         yield speedup("the same with `decimate=True`", fast, exact, "the exact path", 4, agreement)

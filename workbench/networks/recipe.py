@@ -11,7 +11,7 @@ import xarray as xr
 from workbench.core import blocks
 from workbench.core.bands import Bands
 from workbench.core.blocks import Output, Piece, map_blocks, plan_samples, plan_windows, second_pass, side_by_side
-from workbench.core.errors import notify
+from workbench.core.errors import notify, refuse_infinite
 from workbench.core.timeaxis import first_time
 from workbench.core.windows import Windows
 from workbench.kernels import edges
@@ -114,6 +114,7 @@ class Recipe:
     def _each_band(self, signals: Array, where: tuple[Windows, int], *record: Array) -> Iterator[tuple[Band, Array]]:
         """The block in each band, and which nodes each window lacks."""
         shared = Block(signals, *where[0].bounds(where[1]), where[1], self.settings)
+        refuse_infinite(signals[shared.broken])
         for place, limits in enumerate(self.settings.bands or (None,)):
             band = Band(shared, limits, self.orthogonalize, *(each[place] for each in record))
             missing = band.missing
@@ -211,8 +212,10 @@ class Recipe:
         usual = plan_windows(signals, self.core, "time", windows, margin=self.margin, cost=cost)
         if not self.bands or hop == 1 or any(metric.instantaneous for metric in self.metrics):
             return usual
-        held = 8 * rows * hop * (3 if self.settings.shared or self.reads("filtered") else 1)
-        fewest = count * (cost + held) / (_LARGEST_TASK * blocks.BLOCK_BYTES)
+        copies = 3 if self.settings.shared or self.reads("filtered") else 1
+        if signals.chunks and not self.margin:  # the samples wait in their chunks too, and shorter runs cost little
+            copies += 3
+        fewest = count * (cost + 8 * rows * hop * copies) / (_LARGEST_TASK * blocks.BLOCK_BYTES)
         # Margins count twice, since the FFTs that cover them are rounded up.
         overhead = max((4 * self.margin + windows.stops[0] - windows.starts[0]) / hop - 1, 1e-9)
         runs = math.ceil(min(len(usual), max(count / (4 * overhead), fewest)))
@@ -233,7 +236,7 @@ class Recipe:
         sizes = {"_metric": len(self.metrics), "_band": bands, "window": None, "node_i": nodes, "node_j": nodes}
         networks, flags = Output(sizes, self.dtype), Output({"_mishap": len(_MISHAPS), "window": None}, bool)
         pieces, record = self._pieces(signals, windows), self._record(signals)
-        run = partial(map_blocks, along="time", pieces=pieces, extras=record, fills=True)
+        run = partial(map_blocks, along="time", pieces=pieces, extras=record, fills=True, checks=True)
         if signals.chunks:
             return run(partial(self._connectivity, start=first_time(signals)), signals, self.core, [networks])[0]
         result, mishaps = run(self, signals, self.core, [networks, flags])

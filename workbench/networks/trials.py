@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.core.errors import refuse_infinite
 from workbench.core.windows import Windows
 from workbench.kernels.jit import Array
 from workbench.kernels.networks import pairsums
@@ -36,6 +37,7 @@ class TrialRecipe(Recipe):
         return super()._cost(nodes, rows, windows, hop) + 16 * rows * hop
 
     def _fill(self, result: Array, mishaps: Array, signals: Array, where: tuple[Windows, int], *record: Array) -> None:
+        refuse_infinite(signals)
         block = (signals.reshape(-1, signals.shape[2]), *where[0].bounds(where[1]), where[1], self.settings)
         pooled = {row: metric for row, metric in enumerate(self.metrics) if metric.reads in ("welch", "model")}
         if pooled:

@@ -39,7 +39,12 @@ def _add_ranges(sums: Array, first: Array, last: Array, totals: Array) -> None:
                 total, head = totals[kind, window], sums[kind, first[window]]
                 for column in span(low, high):
                     total[column] = head[column]
-                for part in range(first[window] + 1, last[window]):
+                rest = last[window] - (last[window] - first[window] - 1) % 3
+                for part in range(first[window] + 1, rest, 3):  # three at a time spare loads and stores of the sum
+                    a, b, c = sums[kind, part], sums[kind, part + 1], sums[kind, part + 2]
+                    for column in span(low, high):
+                        total[column] += a[column] + b[column] + c[column]
+                for part in range(rest, last[window]):
                     values = sums[kind, part]
                     for column in span(low, high):
                         total[column] += values[column]

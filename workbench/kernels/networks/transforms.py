@@ -75,12 +75,14 @@ class Block:
         return np.ascontiguousarray(self.given, dtype=float)
 
     @Once
-    def _broken(self) -> Array:
-        return np.isnan(self.given.min(axis=1))
+    def broken(self) -> Array:
+        """The channels that may hold NaN, or infinite values."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return ~np.isfinite(np.einsum("ct->c", self.given))
 
     @Once
     def source(self) -> analytic.Source:
-        stretches = filters.stretches(self.given) if self._broken.any() else [(slice(None), 0, self.given.shape[1])]
+        stretches = filters.stretches(self.given) if self.broken.any() else [(slice(None), 0, self.given.shape[1])]
         return analytic.Source(self.given, list(stretches), self.settings.sfreq, self.room)
 
     def missing(self, shortest: int = 0) -> Array:
@@ -90,7 +92,7 @@ class Block:
         def find() -> Array:
             result = np.zeros((len(starts), len(self.given)), bool)
             first, middle, last = (self.given[:, at] for at in (starts, (starts + stops) // 2, stops - 1))
-            suspects = self._broken | ((first == middle) & (first == last)).any(axis=1)
+            suspects = self.broken | ((first == middle) & (first == last)).any(axis=1)
             if suspects.any():
                 rows = self.signals if suspects.all() else np.ascontiguousarray(self.given[suspects], dtype=float)
                 result[:, suspects] = pairsums.missing_windows(rows, starts, stops, shortest)
