@@ -229,3 +229,12 @@ def test_units_do_not_matter(temporal, scale, dtype):
 def test_bad_input_names_the_remedy(change, options, message, streamed):
     with pytest.raises(wb.InputError, match=message):
         change(planted()[0]).dfn.ntf(**{"rank": 3} | options)
+
+
+@pytest.mark.parametrize("count", [5, 301])
+def test_products_with_few_rows_and_with_many_are_numpys(count):
+    rng = np.random.default_rng(0)
+    rows, patterns, crossed = rng.random((count, 500)), rng.random((3, 500)), np.ones((3, 500))
+    assert_allclose(scores := tied.scores_of(rows, patterns), rows @ patterns.T)
+    tied.add_crossed(scores, rows, crossed)
+    assert_allclose(crossed, 1 + scores.T @ rows)

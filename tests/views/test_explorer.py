@@ -316,3 +316,11 @@ def test_cancelling_stops_a_fit_before_its_next_start(monkeypatch):
     lanes.start("fit", lambda _: noise().dfn.connectivity("abs_correlation", window=1).dfn.ntf(2, restarts=9))
     lanes.wait()
     assert len(starts) == 1
+
+
+def test_the_profile_stops_where_most_of_its_window_is_a_gap():
+    features = wb.from_features(np.random.default_rng(0).standard_normal((200, 3)), 1)
+    features[80:120] = np.nan
+    drawn = opened(features).inspector.curves.source.data
+    (times,), (values,) = drawn["xs"], drawn["ys"]
+    assert_array_equal(np.isnan(values), (times > 80) & (times < 120))

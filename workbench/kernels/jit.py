@@ -7,7 +7,6 @@ from functools import cache, partial
 from typing import Any, Generic, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -41,10 +40,11 @@ jit_ordered = _compiler(fastmath={"contract"})
 jit_inline = _compiler(inline="always")
 
 
-@jit_inline
-def span(start: Any, stop: Any) -> range:
+@intrinsic
+def span(_context: Any, _start: Any, _stop: Any) -> Any:
     """A range of unsigned indices: numba then leaves out the test for negative ones, and vectorises."""
-    return range(np.uint64(start), np.uint64(stop))
+    signature = numba.types.unsigned_range_state64_type(numba.uint64, numba.uint64)
+    return signature, lambda context, builder, _s, args: context.get_function(range, signature)(builder, args)
 
 
 @intrinsic

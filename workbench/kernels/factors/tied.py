@@ -13,6 +13,8 @@ from workbench.kernels.jit import Array, jit, jit_inline, jit_sums, span
 
 #: Added to the diagonal, as a share of it, so that components which coincide still have a solution.
 _RIDGE = 1e-13
+#: With more rows than this and few patterns, BLAS would spend most of its time copying. Less needs nothing compiled.
+_CACHED_BYTES = 2**20
 
 
 @jit
@@ -156,9 +158,21 @@ def revived(loadings: Array, earlier: Array) -> Array:
     return loadings
 
 
-@jit_sums
 def scores_of(rows: Array, patterns: Array) -> Array:
-    """`rows @ patterns.T`. For a few patterns, BLAS would spend most of its time copying the rows."""
+    """`rows @ patterns.T`."""
+    return rows @ patterns.T if rows.nbytes < _CACHED_BYTES else _scores_of(rows, patterns)
+
+
+def add_crossed(scores: Array, rows: Array, crossed: Array) -> None:
+    """Add `scores.T @ rows`."""
+    if rows.nbytes < _CACHED_BYTES:
+        crossed += scores.T @ rows
+    else:
+        _add_crossed(scores, rows, crossed)
+
+
+@jit_sums
+def _scores_of(rows: Array, patterns: Array) -> Array:
     scores, last = np.empty((len(rows), len(patterns))), len(rows) - 1
     for t in range(0, len(rows), 4):
         four = t, min(t + 1, last), min(t + 2, last), min(t + 3, last)
@@ -175,8 +189,7 @@ def scores_of(rows: Array, patterns: Array) -> Array:
 
 
 @jit_sums
-def add_crossed(scores: Array, rows: Array, crossed: Array) -> None:
-    """Add `scores.T @ rows`, likewise."""
+def _add_crossed(scores: Array, rows: Array, crossed: Array) -> None:
     weights, last = np.empty(4), len(rows) - 1
     for t in range(0, len(rows), 4):
         a, b, c, d = rows[t], rows[min(t + 1, last)], rows[min(t + 2, last)], rows[min(t + 3, last)]

@@ -29,9 +29,10 @@ class Room(NamedTuple):
 
 
 @jit
-def keep_present(strip: Array, top: int, valid_rows: Array, valid_bits: Array, shift: int, band: int) -> Array:
-    """Clear the missing cells of a strip, and return the strip of cells that are present."""
-    present = np.zeros_like(strip)
+def keep_present(
+    strip: Array, top: int, valid_rows: Array, valid_bits: Array, shift: int, band: int, present: Array
+) -> None:
+    """Clear the missing cells of a strip, and set the others in the empty strip `present`."""
     for i in range(len(strip)):
         if valid_rows[top + i]:
             for word in span(0, len(valid_bits)):
@@ -39,7 +40,6 @@ def keep_present(strip: Array, top: int, valid_rows: Array, valid_bits: Array, s
             clear(present[i], top + i + shift - band + 1, top + i + shift + band)
         for word in span(0, len(valid_bits)):
             strip[i, word] &= present[i, word]
-    return present
 
 
 @jit

@@ -108,7 +108,8 @@ class Counts:
         for whole in strips:
             for start in range(0, len(whole), 256):  # small enough to stay in the cache from count to count
                 strip = whole[start : start + 256]
-                present = lines.keep_present(strip, top, layout.valid_rows, valid_bits, self.shift, layout.theiler)
+                present = np.zeros(strip.shape, np.uint64)
+                lines.keep_present(strip, top, layout.valid_rows, valid_bits, self.shift, layout.theiler, present)
                 self._add(strip, present, top)
                 top += len(strip)
         if "diagonal" in needs:  # an empty row ends the lines that reach the border
