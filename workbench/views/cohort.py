@@ -79,7 +79,6 @@ def network_test_view(result: xr.Dataset, _events: pd.DataFrame | None) -> Any:
         largest = float(result["size"].values.max(initial=0))
         reach = 1.05 * max(largest, float(result["null"].max()), 1)
         look: dict[str, Any] = {"levels": {"largest observed": largest}, "xlim": (-0.03 * reach, reach)}
-        # Beside a figure with a legend on top, one without would be pushed down, and lose its axis label.
         look |= {"xlabel": "size of the largest component", "legend_position": "top", "frame_width": 240}
         figures.append(charts.histogram(result["null"], title="permutation null", **look))
     return layout(*figures)

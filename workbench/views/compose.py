@@ -16,6 +16,8 @@ from workbench.views import style
 #: Up to this many choices are drawn at once, and work without a kernel. More are drawn when chosen.
 MOST_FRAMES = 64
 _SMALL_BYTES = 2**28
+#: To line frames up, Bokeh would push a figure down beside a taller title, and its lower axis off its canvas.
+_OWN_HEIGHT = {"plot.frame_align": {"left": True, "right": True, "top": False, "bottom": False}}
 
 
 def choices(array: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
@@ -86,6 +88,7 @@ def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> 
     if isinstance(figure, hv.Overlay | hv.NdOverlay):
         legend = {"border_line_alpha": 0, "location": "top_left", "margin": 2, "padding": 3, "glyph_height": 14}
         options = {"legend_position": "right", "legend_opts": legend} | options
+    options["backend_opts"] = _OWN_HEIGHT | options.get("backend_opts", {})
     return figure.opts(title=style.title(title), **style.PLOT, **{**size, **options})
 
 
