@@ -105,12 +105,9 @@ def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Dat
     if _has_edges(array, side):
         # .chunk() makes these lazy too, though they are at hand.
         start, stop = (array[f"{edge}{side}"].reset_coords(drop=True) for edge in ("start", "stop"))
-        is_lazy = start.chunks is not None or stop.chunks is not None
-        return (
-            (start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous"))
-            if is_lazy
-            else (start, stop)
-        )
+        if start.chunks is None and stop.chunks is None:
+            return start, stop
+        return start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous")
     if not has_seconds(array, side):
         raise InputError(f"`{dim}` must give each window's centre in seconds, not {array[dim].dtype} values.")
     centres = array[dim].reset_coords(drop=True).astype(float)

@@ -138,7 +138,8 @@ def _lines(data: Any, events: Any) -> Iterator[Line]:
         (parts, holes), start = _files_and_gaps(data), _start_of(data)
         yield from _holdings(parts) if parts else ()
         yield from _stretches("Gaps", holes, start) if holes is not None else ()
-        yield from _marks(events, holes, start) if isinstance(events, pd.DataFrame) else ()
+        if isinstance(events, pd.DataFrame):  # epochs and subjects each have gaps of their own
+            yield from _marks(events, None if {"epoch", "subject"} & set(data.dims) else holes, start)
     elif isinstance(data, xr.Dataset):
         yield "Variables", f"{in_words(data.data_vars, 60)}. Choose one with --variable."
     else:

@@ -28,11 +28,15 @@ def _is_data(value: Any) -> bool:
     return isinstance(value, dict) and ("sizes" in value or "onset" in value or any(map(_is_data, value.values())))
 
 
+def _is_switch(name: str, value: Any) -> bool:
+    return name in _table("methods")["switches"] and (value is None or isinstance(value, bool))
+
+
 def _settings(arguments: dict[str, Any], previous: str) -> dict[str, Any]:
     """The arguments that had an effect on the method."""
     wording = _table("methods")
     given = {
-        name: wording["switches"][name].get(value) if name in wording["switches"] else value
+        name: wording["switches"][name].get(value) if _is_switch(name, value) else value
         for name, value in arguments.items()
     }
     given = {name: value for name, value in given.items() if value is not None and value is not False}

@@ -187,7 +187,7 @@ phrases:
   scale: "{}"
   size: each set's size taken as {}
   periods: the periods {}
-  by: types from the column “{}”
+  by: groups from the column “{}”
   confidence: intervals at a confidence of {}
   coverage: a share of at least {} of each window present
   effect: a least effect of {}
