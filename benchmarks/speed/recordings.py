@@ -19,7 +19,7 @@ from workbench.core.tasks import thread_count
 CHANNELS, SFREQ, HOUR = 64, 256, 3600
 _NOTE_BYTES = 32
 #: Every so many samples come back from a peer's process, to be compared.
-_COMPARED = 1009
+_COMPARED = 101
 
 
 def write_hour(folder: Path, hour: int, samples: np.ndarray | None = None) -> Path:
