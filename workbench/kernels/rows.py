@@ -1,8 +1,18 @@
-"""Handing a kernel the rows of a slice without a copy: as the memory that they lie in, and their spacing."""
+"""Rows as kernels want them: on cache lines, or those of a slice as the memory that they lie in, without a copy."""
+
+from typing import Any
 
 import numpy as np
 
 from workbench.kernels.jit import Array
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = float) -> Array:
+    """An empty array that begins on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def are_plain(rows: Array) -> bool:

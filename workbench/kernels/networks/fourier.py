@@ -13,6 +13,7 @@ import numpy as np
 from workbench.kernels.instructions import LANES, instruction
 from workbench.kernels.jit import Array, jit
 from workbench.kernels.networks.lanes import Complexes
+from workbench.kernels.rows import aligned
 
 #: So many values fit the first-level cache.
 _LEAF = 1024
@@ -20,14 +21,6 @@ _LEAF = 1024
 _BATCH = 4 * LANES
 #: Between the real and the imaginary plane, so that they do not compete for the same sets of the cache.
 PADDING = 4 * LANES
-
-
-def aligned(shape: tuple[int, ...], dtype: Any = float) -> Array:
-    """An empty array that begins on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def _four(builder: Any, at: Any, apart: Any, turns: Any, turn: Any) -> tuple[list[Any], list[Complexes]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.kernels.jit import Array, jit, span
-from workbench.kernels.networks.fourier import aligned
+from workbench.kernels.rows import aligned
 
 #: So many columns of a window's parts stay in the cache until the next window needs them.
 _COLUMNS = 512

@@ -144,10 +144,7 @@ def forward_and_back(signals: Array, filters: Sequence[Array], result: Array, st
     written, spacing = rows.flat(target)
     paddings = [min(6 * len(sections) + 3, size - 1) for sections in filters]
     first, tables = max(paddings), [_table(sections) for sections in filters]
-    length = (size + 2 * first + 2 * _SECTIONS) * LANES
-    room = np.empty(length + LANES)
-    room = room[-room.ctypes.data // 8 % LANES :][:length].reshape(-1, LANES)  # each vector on one cache line
-    states, work = room[: 2 * _SECTIONS], room[2 * _SECTIONS :]
+    states, work = rows.aligned((2 * _SECTIONS, LANES)), rows.aligned((size + 2 * first, LANES))
     for at in range(0, count, LANES):
         members = min(count - at, LANES)
         for place, (table, padding) in enumerate(zip(tables, paddings, strict=True)):

@@ -1,6 +1,6 @@
 """Medication: a dose at each seizure, or only whether it was reduced during the stay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,6 @@ def _doses(seizures: xr.DataArray, given: str | Sequence[float]) -> pd.Series:
             f"medication needs one number for each of the {seizures.sizes['epoch']} seizures, not {given!r}."
         )
     return pd.Series(values.astype(float), labels_of(seizures, "epoch"))
-
-
-def _require_known(names: Any, patients: Mapping[str, Any], parameter: str) -> None:
-    if unknown := [name for name in names if child_name(name) not in patients]:
-        raise InputError(f"{parameter} names {listing(unknown)}, and the patients are {listing(patients)}.")
 
 
 def dose_differences(seizures: Any, matrices: xr.DataTree, medication: Any, left_out: LeftOut) -> xr.DataTree:
@@ -86,7 +81,7 @@ def by_reduction(
     """
     if reduced is None or mantel is None or models is None:
         return Note("For a cohort, name the patients whose medication was reduced as `reduced`.")
-    _require_known(reduced, members(as_tree(members(seizures))), "reduced")
+    refuse_strangers("reduced", dict.fromkeys(reduced), members(seizures))
     q, chosen = mantel["q"].to_series().dropna(), models["chosen"].to_series()
     lowered = q.index.isin([child_name(name) for name in reduced])
     shown = {
