@@ -28,6 +28,17 @@ def stamp(kernel: Any) -> None:
         index._source_stamp = index._source_stamp, _source_digest()
 
 
+def travel_by_name(kernel: Any) -> None:
+    """numba pickles a kernel's code without its cache, so every worker of a cluster would compile it again."""
+
+    def name_or_code(_protocol: int) -> Any:
+        is_named = getattr(sys.modules[kernel.__module__], kernel.__name__, None) is kernel
+        return kernel.__name__ if is_named else kernel.__reduce__()
+
+    if hasattr(kernel, "py_func") and kernel.__module__.startswith("workbench."):
+        kernel.__reduce_ex__ = name_or_code
+
+
 class _Wait(event.Listener):
     """Adds up the time that our kernels take to compile. numba compiles one at a time, callees within callers."""
 

@@ -10,7 +10,7 @@ import numba
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from workbench.kernels.compiling import stamp
+from workbench.kernels.compiling import stamp, travel_by_name
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +27,7 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
             compiled = njit()(function)
         else:
             stamp(compiled)
+        travel_by_name(compiled)
         return cast(Function, compiled)
 
     return compile_lazily
