@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from workbench.core.imports import collect_less_often
+
 #: Put before a parameter's value, so that one such as -10,0 is not taken for an option. No argument can hold it.
 _LITERAL = "\0"
 
@@ -182,6 +184,8 @@ def _act(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 2 for bad input, with 1 if a study fails for another reason, and with 130 after Ctrl-C."""
+    if argv is None:
+        collect_less_often()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console cannot encode every name; stderr already escapes them
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -112,6 +112,21 @@ def statuses(table):
     return dict(zip(table["name"], table["status"], strict=True))
 
 
+def test_what_a_notebook_leaves_open_is_closed(here):
+    source = """import pathlib
+left = open("left.txt", "w")
+left.write("kept")
+class Log:
+    def __del__(self, close=pathlib.Path("closed").touch):
+        close()
+log = Log()
+log.itself = log"""
+    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]), "careless.ipynb")
+    wb.reports.run("careless.ipynb", progress=False)
+    assert (here / "left.txt").read_text() == "kept"
+    assert (here / "closed").exists()
+
+
 def test_a_batch_survives_failures_and_resumes(study, tmp_path):
     (tmp_path / "lists").mkdir()
     for name, text in {"a": "four", "b": "crash"}.items():

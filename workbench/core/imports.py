@@ -1,7 +1,9 @@
-"""Acting on a library once something else has imported it, so that we need not load it ourselves."""
+"""Loading libraries late, and at little cost."""
 
+import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -37,3 +39,21 @@ def after_import(name: str, action: Callable[[Any], None]) -> None:
         action(__import__(name))  # waits, if another thread is still loading it
     else:
         sys.meta_path.insert(0, _Waiting(name, action))
+
+
+def collect_less_often() -> None:
+    """For a process of our own. By default, Python searches the libraries' objects again and again while they load."""
+    gc.set_threshold(20_000)
+
+
+@contextmanager
+def as_if_missing(name: str) -> Iterator[None]:
+    """Keep a library from loading an optional module. One that is loaded already stays at hand."""
+    modules: dict[str, Any] = sys.modules
+    hidden = name not in modules
+    modules.setdefault(name, None)
+    try:
+        yield
+    finally:
+        if hidden:
+            del modules[name]

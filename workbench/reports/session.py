@@ -1,5 +1,6 @@
 """The runner's side within a kernel: it notes what the notebook reads and shows, and how far its work has come."""
 
+import atexit
 import gc
 import json
 import sys
@@ -10,12 +11,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from workbench.core.imports import after_import
+from workbench.core.imports import after_import, collect_less_often
 from workbench.reports.exhibits import Exhibits
 from workbench.reports.watching import Watcher, start_on_worker, stop_on_worker
 
 #: The files in a run's draft folder through which its kernel and its runner speak.
 ORDERS, STATUS, INPUTS = "orders.json", "status.txt", "inputs.json"
+
+
+def _leave_quickly(shell: Any) -> None:
+    """Close what the notebook left open, and spare Python the seconds of taking the libraries' objects apart."""
+    shell.reset(new_session=False)
+    gc.freeze()
 
 
 class Session:
@@ -31,7 +38,8 @@ class Session:
     @classmethod
     def begin(cls, draft: str, shell: Any) -> None:
         """Called before the notebook's first cell."""
-        gc.set_threshold(20_000)  # the default searches the libraries' objects again and again while they load
+        collect_less_often()
+        atexit.register(_leave_quickly, shell)
         cls.current = session = cls(Path(draft))
         if scheduler := session._orders["scheduler"]:
             from distributed import Client

@@ -6,6 +6,8 @@ from typing import Any
 
 import xarray as xr
 
+from workbench.core.imports import as_if_missing
+
 #: Okabe and Ito's palette, without its yellow.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 EVENT = "#D55E00"
@@ -26,7 +28,8 @@ def holoviews() -> Any:
     from IPython import get_ipython
 
     if get_ipython() is not None:
-        hv.extension("bokeh", inline=True, logo=False, enable_mathjax=False)
+        with as_if_missing("nbformat"):  # it takes over a second, and serves only HoloViews' notebook archive
+            hv.extension("bokeh", inline=True, logo=False, enable_mathjax=False)
         hv.renderer("bokeh").param.update(widget_location="top_left", center=False)
     else:
         import holoviews.plotting.bokeh
