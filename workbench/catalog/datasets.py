@@ -19,7 +19,7 @@ from workbench.catalog.wang import read_wang, wang_files
 from workbench.core.errors import InputError, choose, listing, number, suggestion
 from workbench.core.events import as_events, no_events, seizures
 from workbench.core.trees import without_trees
-from workbench.core.windows import window_edges
+from workbench.core.windows import edge_values
 from workbench.io import store
 from workbench.io.arrays import from_features
 from workbench.io.cohorts import is_cohort, open_cohort
@@ -70,7 +70,7 @@ def _marked(data: Any) -> Any:
     if "ictal" not in data.coords or data["ictal"].dims != ("window",) or data["ictal"].dtype != bool:
         return None
     first, after = np.array(runs(data["ictal"].values), int).reshape(-1, 2).T
-    start, stop = (edge.values for edge in window_edges(data))
+    start, stop = edge_values(data)
     return as_events(
         pd.DataFrame({"onset": start[first], "duration": stop[after - 1] - start[first], "label": "seizure"})
     )

@@ -100,32 +100,46 @@ def has_seconds(array: xr.DataArray | xr.Dataset, side: str = "") -> bool:
     return _has_edges(array, side) or array[f"window{side}"].dtype.kind in "fiu"
 
 
-def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.DataArray, xr.DataArray]:
+def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Variable, xr.Variable]:
     dim = f"window{side}"
     if _has_edges(array, side):
         # .chunk() makes these lazy too, though they are at hand.
-        start, stop = (array[f"{edge}{side}"].reset_coords(drop=True) for edge in ("start", "stop"))
-        if start.chunks is None and stop.chunks is None:
-            return start, stop
+        start, stop = (array.coords.variables[f"{edge}{side}"] for edge in ("start", "stop"))
         return start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous")
     if not has_seconds(array, side):
         raise InputError(f"`{dim}` must give each window's centre in seconds, not {array[dim].dtype} values.")
-    centres = array[dim].reset_coords(drop=True).astype(float)
+    centres = array[dim].variable.to_base_variable().astype(float)
     half = float(np.median(np.diff(centres))) / 2 if centres.size > 1 else 0.5
     return centres - half, centres + half
 
 
-def _thinning(start: xr.DataArray, stop: xr.DataArray) -> Thinning | None:
+def _thinning(start: xr.Variable, stop: xr.Variable) -> Thinning | None:
     return Thinning.of(start.values, stop.values, start.attrs, stop.attrs)
 
 
-def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.DataArray, xr.DataArray]:
-    """Each window's start and stop, also after `coarsen`. Windows that have only centres are taken to abut."""
+def _bare_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.Variable, xr.Variable]:
+    """As `window_edges`, without the coordinates, which take most of its time."""
     start, stop = _labelled_edges(array, side)
     thinning = _thinning(start, stop)
     if thinning is None or not thinning.averaged:
         return start, stop
     return start.copy(data=start.values - thinning.margin), stop.copy(data=stop.values + thinning.margin)
+
+
+def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.DataArray, xr.DataArray]:
+    """Each window's start and stop, also after `coarsen`. Windows that have only centres are taken to abut."""
+    names = ("start", "stop") if _has_edges(array, side) else ("window", "window")
+    start, stop = (
+        array[f"{name}{side}"].reset_coords(drop=True).copy(deep=False, data=edge.data)
+        for name, edge in zip(names, _bare_edges(array, side), strict=True)
+    )
+    return start, stop
+
+
+def edge_values(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[np.ndarray, np.ndarray]:
+    """`window_edges` as plain arrays."""
+    start, stop = _bare_edges(array, side)
+    return start.values, stop.values
 
 
 def embedding_span(array: xr.DataArray | xr.Dataset, side: str = "") -> xr.Variable:
@@ -138,7 +152,7 @@ def extent_of(array: xr.DataArray) -> tuple[float, float]:
     """The seconds at which signals, features or networks begin and end."""
     if "time" in array.dims:
         return first_time(array), first_time(array) + array.sizes["time"] / sampling_rate(array)
-    start, stop = window_edges(array)
+    start, stop = _bare_edges(array)
     return float(start.min()), float(stop.max())
 
 
@@ -150,14 +164,14 @@ def window_centres(array: xr.DataArray | xr.Dataset, side: str = "") -> xr.DataA
 
 def is_data_driven(array: xr.DataArray | xr.Dataset, side: str = "") -> bool:
     """Whether the windows differ in length, or between subjects, epochs or bands."""
-    start, stop = window_edges(array, side)
-    lengths = (stop.variable - start.variable).values
+    start, stop = _bare_edges(array, side)
+    lengths = (stop - start).values
     return start.ndim > 1 or not np.ptp(lengths) <= SAME_TIME + 1e-6 * lengths[0]
 
 
 def window_rate(array: xr.DataArray | xr.Dataset, side: str = "") -> float:
     """How many evenly spaced windows begin each second."""
-    start, _ = window_edges(array, side)
+    start, _ = _bare_edges(array, side)
     rate = rate_of(start.values) if start.ndim == 1 and start.size > 1 else None
     if rate is None or f"window{side}" not in array.coords:
         raise InputError(
@@ -171,7 +185,7 @@ def window_grid(array: xr.DataArray | xr.Dataset, side: str = "") -> Grid | None
     """The grid of windows that are or were evenly spaced; None for any others."""
     if array.sizes[f"window{side}"] < 2 or not has_seconds(array, side) or is_data_driven(array, side):
         return None
-    return Grid.of(window_edges(array, side)[0].values.astype(float))
+    return Grid.of(edge_values(array, side)[0].astype(float))
 
 
 def _seam(array: xr.DataArray | xr.Dataset, side: str, grid: Grid, apart: int) -> int:
@@ -214,7 +228,7 @@ def overlap_lag(array: xr.DataArray, side: str = "", *, quiet: bool = False) -> 
 
     Of embedded states it is that of their windows, since a distance compares each of those with its like alone.
     """
-    start, stop = (edge.variable for edge in window_edges(array, side))
+    start, stop = _bare_edges(array, side)
     starts, stops = (
         edge.transpose(..., f"window{side}").values for edge in (start, stop - embedding_span(array, side))
     )
@@ -257,7 +271,7 @@ def restore_dropped(array: xr.DataArray, side: str = "", *, apart: int | None = 
     source[places] = np.arange(len(places))
     kept = xr.Variable(dim, source >= 0)
     spread = array.isel({dim: np.maximum(source, 0)})
-    start, stop = (edge.values for edge in window_edges(array, side))
+    start, stop = edge_values(array, side)
     edges = np.linspace(start[0], start[0] + places[-1] * grid.step if grid.has_seams else start[-1], len(source))
     coords = {
         f"{name}{side}": xr.Variable(dim, coord.data, coord.attrs)

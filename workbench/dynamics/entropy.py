@@ -12,7 +12,14 @@ from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, as_kind, coords_without, labels_of, precision_of
 from workbench.core.presence import usable_nodes
-from workbench.core.windows import Windows, restore_dropped, sliding, window_coords, window_edges, window_rate
+from workbench.core.windows import (
+    Windows,
+    edge_values,
+    restore_dropped,
+    sliding,
+    window_coords,
+    window_rate,
+)
 from workbench.kernels.jit import Array
 from workbench.kernels.pathways.entropy import gaussian
 
@@ -132,7 +139,7 @@ def entropy(
     )
     output = Output(compared | {"window": len(windows)}, precision_of(features))
     parts = map_blocks(function, features, (*compared, "window", "node"), [output] * 3, along="window")
-    (start, stop), (firsts, lasts) = (edge.values for edge in window_edges(features)), windows.bounds()
+    (start, stop), (firsts, lasts) = edge_values(features), windows.bounds()
     coords = coords_without(features, "window", "node") | window_coords(start[firsts], stop[lasts - 1])
     for part, long_name in zip(parts, _PARTS.values(), strict=True):
         part.attrs = {"long_name": f"scaled {long_name}" if scale else long_name, "units": "1" if scale else "nat"}

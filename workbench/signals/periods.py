@@ -16,7 +16,7 @@ from workbench.core.events import no_events, seizures
 from workbench.core.history import recorded, variable
 from workbench.core.kinds import NODES, Data, along_of, as_kind, labels_of
 from workbench.core.timeaxis import DAY, HOUR, first_time, sampling_rate
-from workbench.core.windows import extent_of, restore_dropped, window_edges
+from workbench.core.windows import edge_values, extent_of, restore_dropped
 from workbench.kernels.jit import Array
 from workbench.kernels.signals.filters import runs
 from workbench.signals.epochs import epochs
@@ -59,7 +59,7 @@ def gaps(data: Data) -> pd.DataFrame:
         if along == "time":
             begin, end = (first_time(array) + each / sampling_rate(array) for each in (first, last))
         else:
-            start, stop = (edge.values for edge in window_edges(array.isel(place)))
+            start, stop = edge_values(array.isel(place))
             begin, end = start[first], stop[last - 1]
         names = [labels_of(array, dim)[at] for dim, at in place.items()]
         rows += [(low, high - low, "gap", *names) for low, high in zip(begin, end, strict=True) if high > low]

@@ -10,7 +10,14 @@ from workbench.core.blocks import Output, map_blocks
 from workbench.core.errors import number
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, coords_without, labelled, unpaired_coords
-from workbench.core.windows import SAME_TIME, overlap_lag, sliding, window_coords, window_edges, window_rate
+from workbench.core.windows import (
+    SAME_TIME,
+    edge_values,
+    overlap_lag,
+    sliding,
+    window_coords,
+    window_rate,
+)
 from workbench.kernels.jit import Array
 from workbench.stats.phase_shifts import CORE, distances_of_epochs
 
@@ -81,7 +88,7 @@ def baseline_recurrence(distances: Data, *, horizon: float, rate: float = 0.25, 
     matrix, across = distances_of_epochs(distances)
     horizon, share = number(horizon, "horizon (in seconds)"), number(rate, "rate (a share, such as 0.25)", high=1)
     pace = window_rate(matrix, "_i")
-    start, stop = (edge.values for edge in window_edges(matrix, "_i"))
+    start, stop = edge_values(matrix, "_i")
     seconds = max(number(window, "window (in seconds)"), 1 / pace)
     firsts, lasts = sliding(len(start), pace, seconds, 1 / pace, least=1, of="states").bounds()
     length = int(lasts[0])

@@ -13,7 +13,7 @@ from workbench.core.errors import InputError, choose, number, whole
 from workbench.core.history import recorded, variable
 from workbench.core.kinds import Data, coords_without, labels_of
 from workbench.core.tasks import generator, root_seed
-from workbench.core.windows import window_centres, window_edges, window_rate
+from workbench.core.windows import edge_values, window_centres, window_rate
 from workbench.kernels.jit import Array
 from workbench.kernels.pathways.kmeans import ratio
 from workbench.kernels.stats import critical
@@ -85,7 +85,7 @@ def _within_pair(both: xr.DataArray, test: _Test) -> dict[str, xr.Variable]:
 
 def _segment_edges(both: xr.DataArray, length: int) -> Array:
     """A window that overlaps its neighbours stands for the step around its centre."""
-    (start, stop), step = (edge.values for edge in window_edges(both)), 1 / window_rate(both)
+    (start, stop), step = edge_values(both), 1 / window_rate(both)
     return (np.append(start[::length], start[-1] + step) + max(stop[0] - start[0] - step, 0) / 2).round(6) + 0.0
 
 

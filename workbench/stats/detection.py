@@ -13,7 +13,7 @@ from workbench.core.errors import InputError, number, whole
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, as_kind, coords_without, labelled
 from workbench.core.tasks import generator, root_seed
-from workbench.core.windows import SAME_TIME, restore_dropped, window_edges, window_rate
+from workbench.core.windows import SAME_TIME, edge_values, restore_dropped, window_rate
 from workbench.dynamics.phases import own_seizure
 from workbench.kernels.jit import Array
 from workbench.kernels.signals.filters import runs
@@ -170,7 +170,7 @@ def detect_seizures(
     horizon, z = number(horizon, "horizon (in seconds)"), number(z, "z")
     fall = None if fall is None else number(fall, "fall (a share, such as 0.25)", high=1)
     step = 1 / window_rate(profile) / 3600
-    start, stop = (edge.values for edge in window_edges(profile))
+    start, stop = edge_values(profile)
     job = partial(
         _detect,
         rule=partial(_alarms, baseline=stop <= -horizon + SAME_TIME, z=z, fall=fall),

@@ -13,7 +13,7 @@ from workbench.core.events import given_seizures
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, as_kind, coords_without, labelled
 from workbench.core.timeaxis import DAY
-from workbench.core.windows import window_edges
+from workbench.core.windows import edge_values
 from workbench.kernels.jit import Array
 from workbench.kernels.signals.filters import runs
 
@@ -52,7 +52,7 @@ class Timeline:
 
     @classmethod
     def of(cls, profiles: xr.DataArray, events: Any, preictal: float, excluded: float) -> "Timeline":
-        start, stop = (edge.values for edge in window_edges(profiles))
+        start, stop = edge_values(profiles)
         if start.ndim > 1 or "window" not in profiles.coords or not (np.diff(start) > 0).all():
             raise InputError("The profiles need one rising `window` coordinate in seconds, as .dfn.rqa(window=) gives.")
         preictal, excluded = number(preictal, "preictal (in seconds)"), number(excluded, "excluded (in seconds)")

@@ -11,7 +11,15 @@ import xarray as xr
 from workbench.core.errors import InputError, listing, number
 from workbench.core.history import described, recorded, variable
 from workbench.core.kinds import Data, as_kind, labels_of, positions_of
-from workbench.core.windows import SAME_TIME, restore_dropped, sliding, window_coords, window_edges, window_rate
+from workbench.core.windows import (
+    SAME_TIME,
+    edge_values,
+    restore_dropped,
+    sliding,
+    window_coords,
+    window_edges,
+    window_rate,
+)
 from workbench.kernels.jit import Array
 from workbench.kernels.pathways.kmeans import group_means, ratio
 from workbench.stats.critical import as_phase, stage_masks
@@ -54,8 +62,8 @@ def _line(x: Array, y: Array) -> tuple[float, float, float, int]:
 
 def _profiles(labels: xr.DataArray, spread: xr.DataArray, long: xr.DataArray, k: int) -> Array:
     """By (regressor, period, state, long window): each state's probability and its heterogeneity."""
-    start, stop = (edge.values for edge in window_edges(labels))
-    low, high = (edge.values for edge in window_edges(long))
+    start, stop = edge_values(labels)
+    low, high = edge_values(long)
     firsts, lasts = np.searchsorted(start, low - SAME_TIME), np.searchsorted(stop, high + SAME_TIME)
     if (lasts - firsts < 2).any():
         raise InputError("The entropy's windows do not cover those of the states. Compute both from the same features.")
@@ -116,7 +124,7 @@ def state_regression(states: xr.Dataset, entropy: Data, *, periods: Sequence[str
         "heterogeneity": variable(by_window, profiles[1], "heterogeneity", spread.attrs.get("units", "1")),
         "difference": variable("window", difference, f"difference in {name}", units),
     }
-    coords = window_coords(*(edge.values for edge in window_edges(entropy)))
+    coords = window_coords(*edge_values(entropy))
     named = {"regressor": ["probability", "heterogeneity"], "state": states["state"].variable, "period": list(periods)}
     return xr.Dataset(parts, {**coords, **named})
 

@@ -16,7 +16,7 @@ from workbench.core.errors import DataWarning, InputError, number, whole
 from workbench.core.events import no_events, seizures
 from workbench.core.timeaxis import DAY, HOUR
 from workbench.core.trees import as_tree, members
-from workbench.core.windows import extent_of, window_edges, window_rate
+from workbench.core.windows import edge_values, extent_of, window_rate
 from workbench.io.arrays import from_features
 from workbench.kernels.jit import Array
 from workbench.signals.periods import periods as cut_periods
@@ -161,7 +161,7 @@ def _days(patient: str, entropy: xr.Dataset, duration: float, table: pd.DataFram
         names, ends = entropy["period"].values.tolist(), entropy["end"].values
         order = [k for k in np.argsort(ends) if names[k] != "preseizure" and _is_free(ends[k], duration, table)]
         return [[day(names[k], period=k) for k in order]]
-    start, stop = (edge.values for edge in window_edges(entropy))
+    start, stop = edge_values(entropy)
     size = int((duration - (stop[0] - start[0])) / step + 1e-6) + 1
 
     def within(ends: dict[int, float]) -> list[_Day]:

@@ -13,7 +13,7 @@ from workbench.core.bands import BANDS
 from workbench.core.errors import InputError, listing
 from workbench.core.kinds import NODES, Data, along_of, as_kind, kind_of, labels_of
 from workbench.core.timeaxis import HOUR, sampling_rate
-from workbench.core.windows import extent_of, is_data_driven, restore_dropped, window_edges
+from workbench.core.windows import edge_values, extent_of, is_data_driven, restore_dropped
 from workbench.networks.connectivity import connectivity
 from workbench.signals import filters
 from workbench.signals.references import rereference
@@ -86,7 +86,7 @@ def _on_even_windows(given: Derived) -> Derived:
     even = restore_dropped(given.array)
     if even.sizes["window"] == given.array.sizes["window"]:
         return given
-    start, stop = (edge.values for edge in window_edges(even))
+    start, stop = edge_values(even)
     half = float(stop[0] - start[0]) / 2
     centres = f"np.linspace({float(start[0]) + half!r}, {float(start[-1]) + half!r}, {len(start)})"
     return given.then(even, f".reindex(window={centres}, method='nearest', tolerance=1e-6)").then(
