@@ -10,9 +10,10 @@ STUDIES ?= $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 demo: $(VENV)/.has-base
 	$(BIN)/workbench run peri_ictal_blocks --out runs/demo
 
-# Idle BLAS threads spin, and would take the core of the other process.
+# Idle BLAS threads spin, and would take the core of the other process. Without bytecode, each of the many
+# processes that the tests start would compile every module.
 test: $(VENV)/.has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check

@@ -16,8 +16,12 @@ collect_ignore = ["release/notebooks"]  # they run on small data, not under nbva
 
 
 def pytest_collection_modifyitems(items):
-    """The reports take longest, so they start first and leave no process idle at the end."""
-    items.sort(key=lambda item: item.path.name != "test_reports.py")
+    """The longest files start first, and leave no process idle at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_reports.py", "test_explorer_browser.py"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is loaded by now stays, so no collection need search it
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,9 @@ from urllib.parse import urlparse
 from tests.support.helpers import unavailable
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+#: Chromium's own services, and its address bar, which takes a second to prepare though nobody sees it.
+UNUSED = "MediaRouter,OptimizationHints,NetworkTimeServiceQuerying,PreconnectToSearch,AimEnabled"
+UNUSED += ",InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess"
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -21,7 +24,7 @@ def browser_page(width=1200, height=900):
     if executable is None:
         unavailable("no Chromium on PATH: install it, or set WORKBENCH_CHROMIUM")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
+        browser = playwright.chromium.launch(executable_path=executable, args=[*FLAGS, f"--disable-features={UNUSED}"])
         page = browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(120_000)
         page.problems = problems = []
