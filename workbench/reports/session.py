@@ -22,6 +22,7 @@ ORDERS, STATUS, INPUTS = "orders.json", "status.txt", "inputs.json"
 def _leave_quickly(shell: Any) -> None:
     """Close what the notebook left open, and spare Python the seconds of taking the libraries' objects apart."""
     shell.reset(new_session=False)
+    gc.collect()
     gc.freeze()
 
 
