@@ -51,7 +51,8 @@ def new_figure(name: str, title: str = "", **options: Any) -> Any:
 
 
 def new_source(name: str, *columns: str) -> Any:
-    return models.ColumnDataSource({column: [] for column in columns}, name=name)
+    """Data go one way. In a notebook, the browser would else send each picture back to the kernel."""
+    return models.ColumnDataSource({column: [] for column in columns}, name=name, syncable=False)
 
 
 def empty(*sources: Any) -> None:
