@@ -38,11 +38,14 @@ CUT_AXES = """() => [...Bokeh.index.query(view => view.model.type == "Figure")].
 SHOWN = """() => JSON.stringify([...Bokeh.documents].flatMap(doc => [...doc.all_models])
     .filter(model => model.type == "ColumnDataSource").map(source => Object.values(source.data).map(String)))"""
 
-#: As the manual advises, and without the profiles that only a dashboard would show.
+#: As the manual advises, and without the watching of itself that only a dashboard would show.
 QUICK_WORKERS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "2s",
 }
 
 
