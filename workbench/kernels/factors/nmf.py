@@ -28,7 +28,7 @@ class Run(NamedTuple):
 
 
 @jit_sums
-def _sweep(factor: Array, target: Array, gram: Array, sweeps: np.int64) -> None:
+def _sweep(factor: Array, target: Array, gram: Array, sweeps: int) -> None:
     """Set each row in turn to its best non-negative value."""
     rank, size = factor.shape
     padded, floor = (rank + 3) // 4 * 4, factor.dtype.type(_FLOOR)
@@ -86,7 +86,7 @@ def _step_basis(
     for block in range(len(basis)):
         data = right[block, : mixing.shape[1]]
         np.dot(mixing, data, target)
-        _sweep(basis[block], target, gram, np.int64(2))  # numba would compile it anew for each literal
+        _sweep(basis[block], target, gram, 2)
         _overshoot(basis[block], last[block], share)
         _add_to(products, basis[block] @ data.T)
         _add_to(own, basis[block] @ basis[block].T)
@@ -105,7 +105,7 @@ def _descend(left: Array, right: Array, energy: float, activation: Array, basis:
         mixing, ahead = activation @ left.T if len(left) else activation, share if 1 < step < steps else 0.0
         target, gram = _step_basis(mixing, activation @ activation.T, right, basis, last_basis, ahead)
         target = target @ left if len(left) else target
-        _sweep(activation, target, gram, np.int64(3))
+        _sweep(activation, target, gram, 3)
         previous, error = error, energy - 2 * np.vdot(activation.ravel(), target.ravel())
         error += np.vdot(gram.ravel(), (activation @ activation.T).ravel())
         if step == steps or (step % _PATIENCE == 0 and abs(earlier - error) <= _TOLERANCE * error + 1e-14 * energy):
