@@ -32,8 +32,10 @@ _datasets._simulated = _simulated
 
 DRAWN = """() => [...Bokeh.documents].flatMap(doc => [...doc.all_models]).filter(model => model.type == "Figure")
     .map(figure => figure.renderers.some(each => each.data_source?.get_length() > 0))"""
-CUT_AXES = """() => [...Bokeh.index.query(view => view.model.type == "Figure")].filter(figure => figure.el.offsetParent)
-    .filter(figure => figure.axis_views.some(axis => axis.bbox.bottom > figure.canvas_view.bbox.height + 1))
+CUT_OFF = """() => [...Bokeh.index.query(view => view.model.type == "Figure")].filter(figure => figure.el.offsetParent)
+    .filter(({computed_renderer_views: parts, canvas_view: {bbox: canvas}}) => parts
+        .filter(part => /Axis|Legend|ColorBar/.test(part.model.type) && part.model.visible)
+        .some(({bbox}) => bbox.bottom > canvas.height + 1 || bbox.right > canvas.width + 1))
     .map(figure => figure.model.title?.text)"""
 SHOWN = """() => JSON.stringify([...Bokeh.documents].flatMap(doc => [...doc.all_models])
     .filter(model => model.type == "ColumnDataSource").map(source => Object.values(source.data).map(String)))"""
@@ -84,7 +86,7 @@ def test_report(name, cluster, tmp_path, request):
     with browser_page() as page:
         assert open_report(page, report) >= 3
         assert all(page.evaluate(DRAWN))
-        assert page.evaluate(CUT_AXES) == []
+        assert page.evaluate(CUT_OFF) == []
         summary = page.locator(".summary").first
         assert summary.inner_text().startswith("Simulated data")
         assert summary.bounding_box()["y"] < 500

@@ -96,3 +96,11 @@ def test_bars_share_a_place_only_with_bars_that_are_there(other, centres):
     values = xr.DataArray([[2, other], [other, 3]], {"zone": ["in", "out"], "node": ["a", "b"]})
     first = wb.views.bars(values, "node", by="zone").traverse(specs="Rectangles")[0]
     np.testing.assert_allclose((first["x0"] + first["x1"]) / 2, centres, atol=1e-12)
+
+
+def test_small_numbers_are_written_out_and_a_users_hook_still_runs():
+    values, seen = xr.DataArray(np.linspace(0.001, 0.007, 400).reshape(20, 20), dims=("a", "b")), []
+    figure = wb.views.heatmap(values, hooks=[lambda plot, _: seen.append(plot.state)])
+    drawn = style.holoviews().render(figure, backend="bokeh")
+    assert seen[-1] is drawn
+    assert [each.formatter.power_limit_low for each in (*drawn.axis, *drawn.right)] == [-5] * 3

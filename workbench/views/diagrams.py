@@ -85,5 +85,5 @@ def diagram(pattern: xr.DataArray, sketch: Sketch, size: dict[str, int]) -> Any:
         "ylim": (-REACH, REACH),
         "show_legend": False,
     }
-    look["backend_opts"] = {"plot.frame_align": False}  # aligned with a neighbour's axis, it would be cropped
+    look["backend_opts"] = {"plot.min_border_left": 5}  # it has no axis
     return finish(hv.Overlay(layers), f"strongest {_STRONGEST:.0%} of edges", size, **look)

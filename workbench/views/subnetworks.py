@@ -17,8 +17,6 @@ from workbench.views.heads import sketch_of
 
 _SIDE, _MOST_NAMES = 190, 14
 _FRAME = {"frame_width": _SIDE, "frame_height": _SIDE}
-#: Room for the axis of a curve in the same column, with which Bokeh aligns the frame and would else crop it.
-_BORDER = {"plot.min_border_left": 72}
 
 
 def _matrix(pattern: xr.DataArray, title: str) -> Any:
@@ -26,7 +24,6 @@ def _matrix(pattern: xr.DataArray, title: str) -> Any:
     ticks = [(k, style.text(names[k])) for k in range(0, len(names), math.ceil(len(names) / _MOST_NAMES))]
     pattern = pattern.assign_coords({dim: names.astype(str) for dim in NODES})
     options: dict[str, Any] = {"xticks": ticks, "yticks": ticks, "xrotation": 90, "xlabel": "", "ylabel": "", **_FRAME}
-    options["backend_opts"] = _BORDER
     if is_directed(pattern):
         options |= {"xlabel": "receiver", "ylabel": "sender"}
 
@@ -67,6 +64,5 @@ def factors_view(factors: xr.Dataset, events: pd.DataFrame | None = None) -> Any
         figures.append(charts.bars(factors[name], name.removesuffix("_weights"), by=by, **_FRAME))  # type: ignore[arg-type]
     if "n_components" in factors.dims:
         curves = [factors[name] for name in ("fit", "diffit", "stability") if name in factors]
-        room: dict[str, Any] = {"backend_opts": _BORDER, **_FRAME}
-        figures += [charts.lines(curve, "n_components", **room) for curve in curves]
+        figures += [charts.lines(curve, "n_components", **_FRAME) for curve in curves]  # type: ignore[arg-type]
     return layout(*figures, columns=3 if timed else 2)
