@@ -112,19 +112,16 @@ def statuses(table):
     return dict(zip(table["name"], table["status"], strict=True))
 
 
-def test_what_a_notebook_leaves_open_is_closed(here):
-    source = """import pathlib
-left = open("left.txt", "w")
+def test_what_a_notebook_and_its_modules_leave_open_is_closed_however_slowly_it_ends(here):
+    (here / "helper.py").write_text("log = open('module.txt', 'w')\ndef note(text): log.write(text)")
+    source = """import atexit, time, helper
+left = open("notebook.txt", "w")
 left.write("kept")
-class Log:
-    def __del__(self, close=pathlib.Path("closed").touch):
-        close()
-log = Log()
-log.itself = log"""
+helper.note("kept")
+atexit.register(time.sleep, 3)"""
     nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]), "careless.ipynb")
     wb.reports.run("careless.ipynb", progress=False)
-    assert (here / "left.txt").read_text() == "kept"
-    assert (here / "closed").exists()
+    assert [(here / name).read_text() for name in ("notebook.txt", "module.txt")] == ["kept", "kept"]
 
 
 def test_a_batch_survives_failures_and_resumes(study, tmp_path):

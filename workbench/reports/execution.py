@@ -19,6 +19,8 @@ R = TypeVar("R")
 
 KERNEL_COMMAND = (sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}")
 INJECTED = "injected-parameters"
+#: Seconds. Python closes what a notebook left open only as it leaves, which takes some with large libraries loaded.
+_TIME_TO_LEAVE = 15
 _SESSION = "__import__('importlib').import_module('workbench.reports.session').Session"
 
 
@@ -160,7 +162,7 @@ class _Execution:
             return
         # `shutdown_kernel` would interrupt first, and an idle kernel reports that as an error.
         await self._kernel.request_shutdown()
-        await self._kernel.finish_shutdown()
+        await self._kernel.finish_shutdown(waittime=2 * _TIME_TO_LEAVE)  # it terminates the kernel at half time
         await self._kernel.cleanup_resources()
 
 

@@ -1,7 +1,5 @@
 """The runner's side within a kernel: it notes what the notebook reads and shows, and how far its work has come."""
 
-import atexit
-import gc
 import json
 import sys
 import time
@@ -19,13 +17,6 @@ from workbench.reports.watching import Watcher, start_on_worker, stop_on_worker
 ORDERS, STATUS, INPUTS = "orders.json", "status.txt", "inputs.json"
 
 
-def _leave_quickly(shell: Any) -> None:
-    """Close what the notebook left open, and spare Python the seconds of taking the libraries' objects apart."""
-    shell.reset(new_session=False)
-    gc.collect()
-    gc.freeze()
-
-
 class Session:
     """One run, as its kernel sees it."""
 
@@ -40,7 +31,6 @@ class Session:
     def begin(cls, draft: str, shell: Any) -> None:
         """Called before the notebook's first cell."""
         collect_less_often()
-        atexit.register(_leave_quickly, shell)
         cls.current = session = cls(Path(draft))
         if scheduler := session._orders["scheduler"]:
             from distributed import Client
