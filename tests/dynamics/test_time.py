@@ -181,3 +181,10 @@ def test_blocks_leave_out_the_main_diagonal():
     assert_array_equal(plot.dfn.blocks(SEIZURE), 0)
     assert_array_equal(plot[30:, 10:].dfn.blocks(SEIZURE), 0)
     assert features().dfn.cross_recurrence(features(), threshold=0).dfn.blocks(SEIZURE)[1, 1] == 1 / 6
+
+
+def test_an_index_on_the_windows_starts_changes_nothing():
+    features = wb.from_features(np.random.default_rng(0).random((40, 3)), 2)
+    found, expected = (each.dfn.rqa("RR", rate=0.1, window=20) for each in (features.set_xindex("start"), features))
+    np.testing.assert_array_equal(found.RR, expected.RR)
+    np.testing.assert_array_equal(found.stop, expected.stop)

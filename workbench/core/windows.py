@@ -104,7 +104,7 @@ def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Var
     dim = f"window{side}"
     if _has_edges(array, side):
         # .chunk() makes these lazy too, though they are at hand.
-        start, stop = (array.coords.variables[f"{edge}{side}"] for edge in ("start", "stop"))
+        start, stop = (array.coords.variables[f"{edge}{side}"].to_base_variable() for edge in ("start", "stop"))
         return start.compute(scheduler="synchronous"), stop.compute(scheduler="synchronous")
     if not has_seconds(array, side):
         raise InputError(f"`{dim}` must give each window's centre in seconds, not {array[dim].dtype} values.")
