@@ -51,6 +51,7 @@ def open_report(page, path):
     page.goto(path.absolute().as_uri())
     page.wait_for_function(
         """() => [...document.querySelectorAll(".output [data-root-id]")].every(root =>
-            window.Bokeh?.index[root.dataset.rootId]?.has_finished())"""
+            window.Bokeh?.index[root.dataset.rootId]?.has_finished())""",
+        polling=250,
     )
     return page.locator(".bk-Canvas").count()

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from bokeh.models import BasicTickFormatter
 from numpy.testing import assert_allclose, assert_array_equal
 
 import workbench as wb
@@ -98,9 +99,19 @@ def test_bars_share_a_place_only_with_bars_that_are_there(other, centres):
     np.testing.assert_allclose((first["x0"] + first["x1"]) / 2, centres, atol=1e-12)
 
 
-def test_small_numbers_are_written_out_and_a_users_hook_still_runs():
+def test_small_numbers_are_written_out_and_the_users_choices_hold():
     values, seen = xr.DataArray(np.linspace(0.001, 0.007, 400).reshape(20, 20), dims=("a", "b")), []
     figure = wb.views.heatmap(values, hooks=[lambda plot, _: seen.append(plot.state)])
     drawn = style.holoviews().render(figure, backend="bokeh")
     assert seen[-1] is drawn
     assert [each.formatter.power_limit_low for each in (*drawn.axis, *drawn.right)] == [-5] * 3
+    own = wb.views.lines(values[0], yformatter=BasicTickFormatter(power_limit_low=-1))
+    assert style.holoviews().render(own, backend="bokeh").yaxis[0].formatter.power_limit_low == -1
+
+
+@pytest.mark.parametrize(("count", "backend"), [(100, "canvas"), (30_000, "webgl")])
+def test_webgl_is_kept_for_many_points(count, backend):
+    values = xr.DataArray(np.arange(count), dims="sample")
+    traces = wb.from_array(np.random.default_rng(0).random((20, count // 20)), 100)
+    for figure in (wb.views.scatter(values, values), traces.dfn.view()):
+        assert style.holoviews().render(figure, backend="bokeh").output_backend == backend

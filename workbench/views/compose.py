@@ -12,6 +12,7 @@ import xarray as xr
 from workbench.core.events import as_events
 from workbench.core.timeaxis import DAY
 from workbench.views import style
+from workbench.views.hooks import HOOKS
 
 #: Up to this many choices are drawn at once, and work without a kernel. More are drawn when chosen.
 MOST_FRAMES = 64
@@ -85,26 +86,13 @@ def _in_line(width: int) -> dict[str, Any]:
     return {"plot.frame_align": False, "plot.min_border_left": 100 if width > 500 else 72}
 
 
-def _plain_numbers(plot: Any, _element: Any) -> None:
-    """Bokeh would write 7.000e-3 for 0.007."""
-    from bokeh.models import BasicTickFormatter, ColorBar, LinearColorMapper
-
-    bars = [each for each in plot.state.right if isinstance(each, ColorBar)]
-    for bar in bars:
-        if bar.formatter == "auto" and isinstance(bar.color_mapper, LinearColorMapper):
-            bar.formatter = BasicTickFormatter()
-    for scale in (*plot.state.axis, *bars):
-        if isinstance(scale.formatter, BasicTickFormatter):
-            scale.formatter.update(power_limit_low=-5, power_limit_high=6)
-
-
 def finish(figure: Any, title: str, size: Mapping[str, int], **options: Any) -> Any:
     """Give an element or an overlay the house style. A legend goes beside the plot, where it hides nothing."""
     hv = style.holoviews()
     if isinstance(figure, hv.Overlay | hv.NdOverlay):
         legend = {"border_line_alpha": 0, "location": "top_left", "margin": 2, "padding": 3, "glyph_height": 14}
         options = {"legend_position": "right", "legend_opts": legend} | options
-    options = {**size, **options, "hooks": [_plain_numbers, *options.get("hooks", [])]}
+    options = {**size, **options, "hooks": [*HOOKS, *options.get("hooks", [])]}
     options["backend_opts"] = _in_line(options.get("frame_width") or 0) | options.get("backend_opts", {})
     return figure.opts(title=style.title(title), **style.PLOT, **options)
 
