@@ -4,16 +4,15 @@ import numpy as np
 
 import workbench as wb
 from tests.support.helpers import noise
-from tests.support.notebooks import run_in_process
 
 
-def test_a_short_real_seizure_goes_as_far_as_it_can(real):
-    outcome = run_in_process("network_entropy", data=real / "michigan" / "seizure.edf")
-    results = outcome.results
+def test_a_short_real_seizure_goes_as_far_as_it_can(real, tmp_path):
+    wb.reports.run("network_entropy", {"data": real / "michigan" / "seizure.edf"}, out=tmp_path / "run")
+    results = wb.load(tmp_path / "run" / "results.nc")
     assert results.entropy_total.count() == 16
     assert (np.diff(results.level) < 0).all()
     assert "statistic" not in results
-    assert "need a recording from -33.5 to 0 h" in outcome.summary
+    assert "need a recording from -33.5 to 0 h" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
 def test_regions_come_from_a_real_channels_table(real):
