@@ -17,7 +17,7 @@ collect_ignore = ["release/notebooks"]  # they run on small data, not under nbva
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, and leave no process idle at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_reports.py", "test_explorer_browser.py"))
+    items.sort(key=lambda item: item.path.name not in ("test_reports.py", "test_browser.py"))
 
 
 def pytest_collection_finish():

@@ -119,9 +119,9 @@ def nmf(
     comes first. Missing windows are left out, and their activation is NaN. `.dfn.reconstruct()` on the result
     gives the data without what the patterns leave unexplained.
 
-    The restarts work in single precision, and the process that compiles their kernels rounds otherwise than those
-    that load them. So with one seed, the first run on a machine can differ from later ones in the fourth digit, and
-    in `instability` by a hundredth of its value.
+    The restarts work in single precision, and freshly compiled kernels round differently from cached ones. So with
+    one seed, the first run on a machine can differ from later ones in the fourth digit, and in `instability` by
+    a hundredth of its value.
 
     Parameters
     ----------
