@@ -19,7 +19,7 @@ CELLS = [
     "## Slow step",
     "time.sleep(1)",
     f"# Caption: Scores <i>.\npd.DataFrame({{'note': [{LONG!r}, '=1+1', {HOSTILE!r}] * 30}})",
-    "## Curves",
+    "## 2. Curves",
     "wb.views.lines(xr.DataArray([1.0, 2.0], {'x': [0, 1]}), title='a {rise}')",
     "wb.reports.save_results(wb.from_array([[0.0, 1.0]], 50))\nwb.reports.summary('Noise', 'It rises.\\x1b[2J')",
 ]
@@ -36,7 +36,7 @@ def test_a_report_for_a_paper(here, capsys, monkeypatch):
     page = re.sub(r"(?s)<script.*?</script>", "", Path("out/report.html").read_text(encoding="utf-8"))
     parts = [
         "It rises",
-        'href="#section-2">Curves',
+        'href="#section-2">2. Curves',
         'id="section-1">Slow',
         "were sampled at 50 Hz",
         "-p n -2000.0 --export",

@@ -88,6 +88,7 @@ def _shown(data: Any, figures: _Figures) -> Iterator[_Block]:
 
 def _caption(exhibit: Any, section: str) -> str:
     """For want of a written one: the titles of a figure, or what a table's rows are, after the section's heading."""
+    section = re.sub(r"^\d+\. +", "", section)  # a heading's number would stand beside the figure's own
     titles = [title for title in exhibit["titles"] if title.casefold() != section.casefold()]
     rows = [f"One row for each {in_words(exhibit['rows'])}"] if exhibit.get("rows") else []
     parts = filter(None, [section, "; ".join(titles or rows)])
