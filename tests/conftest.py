@@ -31,6 +31,16 @@ def real():
     return REAL_DATA
 
 
+@pytest.fixture(scope="session")
+def ipython_folder(tmp_path_factory):
+    """In place of the user's own. Its kernels leave without the last, slow collection of garbage."""
+    startup = tmp_path_factory.mktemp("ipython") / "profile_default" / "startup"
+    startup.mkdir(parents=True)
+    (startup / "leave.py").write_text("__import__('atexit').register(__import__('gc').freeze)")
+    return startup.parents[1]
+
+
 @pytest.fixture(autouse=True)
-def _own_cache(tmp_path_factory, monkeypatch):
+def _own_folders(tmp_path_factory, ipython_folder, monkeypatch):
     monkeypatch.setenv("WORKBENCH_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+    monkeypatch.setenv("IPYTHONDIR", str(ipython_folder))

@@ -29,8 +29,6 @@ def _simulated(entry, _simulate=_datasets._simulated):
 
 _datasets._simulated = _simulated
 """
-#: These notebooks leave nothing open, so Python need not spend seconds on taking the libraries' objects apart.
-LEAVE_QUICKLY = "import atexit, gc; _ = atexit.register(gc.freeze)"
 
 DRAWN = """() => [...Bokeh.documents].flatMap(doc => [...doc.all_models]).filter(model => model.type == "Figure")
     .map(figure => figure.renderers.some(each => each.data_source?.get_length() > 0))"""
@@ -77,7 +75,7 @@ def assert_stored_outputs_stand(path, executed, session):
 @pytest.mark.parametrize("name", studies())
 def test_report(name, cluster, tmp_path, request):
     notebook = nbformat.read(studies()[name].path, as_version=4)
-    notebook.cells.insert(1, nbformat.v4.new_code_cell(RENAME_LAST_NODE + LEAVE_QUICKLY))
+    notebook.cells.insert(1, nbformat.v4.new_code_cell(RENAME_LAST_NODE))
     nbformat.write(notebook, tmp_path / f"{name}.ipynb")
     report = wb.reports.run(tmp_path / f"{name}.ipynb", out=tmp_path / name, scheduler=cluster, progress=False)
 

@@ -112,7 +112,8 @@ def statuses(table):
     return dict(zip(table["name"], table["status"], strict=True))
 
 
-def test_what_a_notebook_and_its_modules_leave_open_is_closed_however_slowly_it_ends(here):
+def test_what_a_notebook_and_its_modules_leave_open_is_closed_however_slowly_it_ends(here, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(here))  # a kernel that leaves as a user's does
     (here / "helper.py").write_text("log = open('module.txt', 'w')\ndef note(text): log.write(text)")
     source = """import atexit, time, helper
 left = open("notebook.txt", "w")
