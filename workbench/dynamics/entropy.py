@@ -12,14 +12,7 @@ from workbench.core.errors import InputError, listing, notify, number
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, as_kind, coords_without, labels_of, precision_of
 from workbench.core.presence import usable_nodes
-from workbench.core.windows import (
-    Windows,
-    edge_values,
-    restore_dropped,
-    sliding,
-    window_coords,
-    window_rate,
-)
+from workbench.core.windows import Windows, edge_values, restore_dropped, sliding, window_coords, window_rate
 from workbench.kernels.jit import Array
 from workbench.kernels.pathways.entropy import gaussian
 

@@ -19,7 +19,7 @@ R = TypeVar("R")
 
 KERNEL_COMMAND = (sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}")
 INJECTED = "injected-parameters"
-#: Seconds. Python closes what a notebook left open only as it leaves, which takes some with large libraries loaded.
+#: Python closes what a notebook left open only as it leaves, which takes seconds once large libraries are loaded.
 _TIME_TO_LEAVE = 15
 _SESSION = "__import__('importlib').import_module('workbench.reports.session').Session"
 

@@ -10,14 +10,7 @@ from workbench.core.blocks import Output, map_blocks
 from workbench.core.errors import number
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, coords_without, labelled, unpaired_coords
-from workbench.core.windows import (
-    SAME_TIME,
-    edge_values,
-    overlap_lag,
-    sliding,
-    window_coords,
-    window_rate,
-)
+from workbench.core.windows import SAME_TIME, edge_values, overlap_lag, sliding, window_coords, window_rate
 from workbench.kernels.jit import Array
 from workbench.stats.phase_shifts import CORE, distances_of_epochs
 
