@@ -100,7 +100,7 @@ def has_seconds(array: xr.DataArray | xr.Dataset, side: str = "") -> bool:
     return _has_edges(array, side) or array[f"window{side}"].dtype.kind in "fiu"
 
 
-def _labelled_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Variable, xr.Variable]:
+def _stated_edges(array: xr.DataArray | xr.Dataset, side: str) -> tuple[xr.Variable, xr.Variable]:
     dim = f"window{side}"
     if _has_edges(array, side):
         # .chunk() makes these lazy too, though they are at hand.
@@ -117,28 +117,18 @@ def _thinning(start: xr.Variable, stop: xr.Variable) -> Thinning | None:
     return Thinning.of(start.values, stop.values, start.attrs, stop.attrs)
 
 
-def _bare_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.Variable, xr.Variable]:
-    """As `window_edges`, without the coordinates, which take most of its time."""
-    start, stop = _labelled_edges(array, side)
+def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.Variable, xr.Variable]:
+    """Each window's start and stop, also after `coarsen`. Windows that have only centres are taken to abut."""
+    start, stop = _stated_edges(array, side)
     thinning = _thinning(start, stop)
     if thinning is None or not thinning.averaged:
         return start, stop
     return start.copy(data=start.values - thinning.margin), stop.copy(data=stop.values + thinning.margin)
 
 
-def window_edges(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[xr.DataArray, xr.DataArray]:
-    """Each window's start and stop, also after `coarsen`. Windows that have only centres are taken to abut."""
-    names = ("start", "stop") if _has_edges(array, side) else ("window", "window")
-    start, stop = (
-        array[f"{name}{side}"].reset_coords(drop=True).copy(deep=False, data=edge.data)
-        for name, edge in zip(names, _bare_edges(array, side), strict=True)
-    )
-    return start, stop
-
-
 def edge_values(array: xr.DataArray | xr.Dataset, side: str = "") -> tuple[np.ndarray, np.ndarray]:
     """`window_edges` as plain arrays."""
-    start, stop = _bare_edges(array, side)
+    start, stop = window_edges(array, side)
     return start.values, stop.values
 
 
@@ -152,26 +142,27 @@ def extent_of(array: xr.DataArray) -> tuple[float, float]:
     """The seconds at which signals, features or networks begin and end."""
     if "time" in array.dims:
         return first_time(array), first_time(array) + array.sizes["time"] / sampling_rate(array)
-    start, stop = _bare_edges(array)
+    start, stop = window_edges(array)
     return float(start.min()), float(stop.max())
 
 
 def window_centres(array: xr.DataArray | xr.Dataset, side: str = "") -> xr.DataArray:
     """Each window's centre in seconds, for data-driven windows too."""
     start, stop = window_edges(array, side)
-    return ((start + stop) / 2).round(9)
+    like = array[f"start{side}" if _has_edges(array, side) else f"window{side}"].reset_coords(drop=True)
+    return xr.DataArray(((start + stop) / 2).round(9), like.coords)
 
 
 def is_data_driven(array: xr.DataArray | xr.Dataset, side: str = "") -> bool:
     """Whether the windows differ in length, or between subjects, epochs or bands."""
-    start, stop = _bare_edges(array, side)
+    start, stop = window_edges(array, side)
     lengths = (stop - start).values
     return start.ndim > 1 or not np.ptp(lengths) <= SAME_TIME + 1e-6 * lengths[0]
 
 
 def window_rate(array: xr.DataArray | xr.Dataset, side: str = "") -> float:
     """How many evenly spaced windows begin each second."""
-    start, _ = _bare_edges(array, side)
+    start, _ = window_edges(array, side)
     rate = rate_of(start.values) if start.ndim == 1 and start.size > 1 else None
     if rate is None or f"window{side}" not in array.coords:
         raise InputError(
@@ -211,7 +202,7 @@ def _lag_in_order(starts: np.ndarray, stops: np.ndarray) -> int:
 
 
 def _note_if_perhaps_averaged(array: xr.DataArray, side: str, length: float, step: float) -> None:
-    thinning = _thinning(*_labelled_edges(array, side))
+    thinning = _thinning(*_stated_edges(array, side))
     if thinning is None or thinning.averaged:
         return
     wider = _lag_without_overlap(length + 2 * thinning.margin, step)
@@ -228,7 +219,7 @@ def overlap_lag(array: xr.DataArray, side: str = "", *, quiet: bool = False) -> 
 
     Of embedded states it is that of their windows, since a distance compares each of those with its like alone.
     """
-    start, stop = _bare_edges(array, side)
+    start, stop = window_edges(array, side)
     starts, stops = (
         edge.transpose(..., f"window{side}").values for edge in (start, stop - embedding_span(array, side))
     )

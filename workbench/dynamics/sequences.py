@@ -187,7 +187,7 @@ class Sequence:
 
     def _coords_of_embedded(self) -> dict[Hashable, xr.Variable]:
         firsts, grid = self.array.isel(window=slice(self.count)), window_grid(self.array)
-        start, stop = (edge.variable.astype(float) for edge in window_edges(self.array))
+        start, stop = (edge.astype(float) for edge in window_edges(self.array))
         start, first_stop = start.isel(window=slice(self.count)), stop.isel(window=slice(self.count))
         if grid is None or grid.unbroken:
             stop = stop.isel(window=slice(self.span, None))

@@ -94,7 +94,7 @@ def _series_for(order_by: Any, array: xr.DataArray, sizes: dict[Hashable, int]) 
 def _lengths(array: xr.DataArray) -> xr.Variable:
     """The seconds by which each window moves the sequence on."""
     start, stop = window_edges(array)
-    return (stop - start).variable if is_data_driven(array) else xr.Variable((), 1 / window_rate(array))
+    return stop - start if is_data_driven(array) else xr.Variable((), 1 / window_rate(array))
 
 
 @recorded

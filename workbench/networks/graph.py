@@ -111,7 +111,7 @@ def _flexibility(labels: xr.DataArray) -> xr.DataArray:
     output = Output({"window": None, "node": labels.sizes["node"]}, labels.dtype)
     pieces = plan_samples(labels, core, 1, "window")
     (values,) = map_blocks(_switches, labels, core, [output], along="window", pieces=pieces)
-    start, stop = (edge.variable for edge in window_edges(labels))
+    start, stop = window_edges(labels)
     spacing, gap = start - start.shift(window=1), start - stop.shift(window=1)
     usual = spacing.fillna(np.inf).min("window")
     follows = (spacing < 1.5 * usual) | (gap < usual / 2)  # else windows were dropped in between

@@ -278,7 +278,7 @@ def ictal_lead(plot: Data, *, permutations: int = 1000, seed: int | None = 0) ->
     plot, across = plot_of_sequences(plot)
     require_epochs(plot, "a plot")
     shifts, phases = whole(permutations, "permutations", low=0), phases_of(plot, None, "_i")
-    before = (phases == PRE) & (window_edges(plot, "_i")[1].variable <= SAME_TIME)
+    before = (phases == PRE) & (window_edges(plot, "_i")[1] <= SAME_TIME)
     known = (plot["valid_i"].variable, phases == ICTAL, before, window_centres(plot, "_i").variable)
     valid, *marks = (by_window(plot, each) for each in known)
     sequences = {"_sequence": plot.sizes[CORE[0]]}

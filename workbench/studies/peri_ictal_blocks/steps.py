@@ -38,7 +38,7 @@ def state_spacing(states: xr.DataArray) -> float:
     --------
     In the notebook: `each(study.state_spacing, states)`
     """
-    return float(window_edges(states)[0].diff("window").min())
+    return float(xr.DataArray(window_edges(states)[0]).diff("window").min())
 
 
 def default_spans(patients: xr.DataTree, step: float, *given: float | None) -> list[float]:
