@@ -3,8 +3,10 @@
 import csv
 import os
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 import time
 
 import nbformat
@@ -12,6 +14,7 @@ import pytest
 
 import workbench as wb
 from tests.support.browser import HOSTILE
+from tests.support.small_study import write_study
 from workbench.cli import main
 from workbench.reports import runner
 from workbench.reports.batches import read_rows
@@ -123,6 +126,23 @@ atexit.register(time.sleep, 3)"""
     nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]), "careless.ipynb")
     wb.reports.run("careless.ipynb", progress=False)
     assert [(here / name).read_text() for name in ("notebook.txt", "module.txt")] == ["kept", "kept"]
+
+
+@pytest.mark.parametrize(("temporary", "transport"), [(None, "ipc"), ("long" * 30, "tcp")])
+def test_a_kernel_needs_no_port_and_leaves_without_waiting_for_its_streams(here, monkeypatch, temporary, transport):
+    if temporary:  # too long a path for a socket
+        (here / temporary).mkdir()
+        monkeypatch.setattr(tempfile, "tempdir", str(here / temporary))
+    source = """import pathlib, sys, threading
+def flush(plain=sys.stdout.flush):
+    if get_ipython().exit_now and threading.current_thread().name == "Control":
+        pathlib.Path("waited").touch()
+    plain()
+sys.stdout.flush = flush
+pathlib.Path("transport").write_text(get_ipython().kernel.parent.transport)"""
+    wb.reports.run(write_study("n = 1", source), progress=False)
+    assert (here / "transport").read_text() == (transport if hasattr(socket, "AF_UNIX") else "tcp")
+    assert not (here / "waited").exists()
 
 
 def test_a_batch_survives_failures_and_resumes(study, tmp_path):

@@ -3,7 +3,9 @@
 import asyncio
 import os
 import re
+import socket
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -84,7 +86,15 @@ def headings(cells: Iterable[Any]) -> list[str]:
     return found[1:]
 
 
-def _kernel_manager() -> Any:
+def _transport(folder: Path) -> dict[str, str]:
+    """Sockets in this folder, where it can hold them. Another process may take a TCP port before the kernel does."""
+    with suppress(AttributeError, OSError), socket.socket(socket.AF_UNIX) as trial:
+        trial.bind(str(folder / "kernel-0"))
+        return {"transport": "ipc", "ip": str(folder / "kernel")}
+    return {}
+
+
+def _kernel_manager(sockets: Path) -> Any:
     """A kernel of this very interpreter, whichever ones are registered."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
@@ -94,14 +104,14 @@ def _kernel_manager() -> Any:
         def kernel_spec(self) -> Any:
             return KernelSpec(argv=[*KERNEL_COMMAND, "--log-level=ERROR"], language="python", display_name="Python 3")
 
-    return OwnKernel()
+    return OwnKernel(**_transport(sockets))
 
 
 class _Execution:
-    def __init__(self, notebook: Any, draft: Path, job: Job) -> None:
+    def __init__(self, notebook: Any, draft: Path, job: Job, kernel: Any) -> None:
         from nbclient import NotebookClient
 
-        self._notebook, self._draft, self._job, self._kernel = notebook, draft, job, _kernel_manager()
+        self._notebook, self._draft, self._job, self._kernel = notebook, draft, job, kernel
         self._client: Any = NotebookClient(notebook, km=self._kernel, startup_timeout=300, raise_on_iopub_timeout=True)
         self._section = "Starting"
 
@@ -168,6 +178,6 @@ class _Execution:
 
 def execute(notebook: Any, draft: Path, environment: Mapping[str, str], job: Job) -> None:
     """Fill in a notebook's outputs. This raises `Stopped`, or nbclient's error for a failed cell or a dead kernel."""
-    # Windows' default loop cannot watch the kernel's sockets.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_Execution(notebook, draft, job).run(environment))
+    loop = asyncio.SelectorEventLoop  # Windows' default one cannot watch the kernel's sockets
+    with tempfile.TemporaryDirectory() as sockets, asyncio.Runner(loop_factory=loop) as runner:
+        runner.run(_Execution(notebook, draft, job, _kernel_manager(Path(sockets))).run(environment))
