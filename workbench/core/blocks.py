@@ -128,6 +128,11 @@ def _join_and_apply(
     return [np.require(each, requirements="C") for each in results]  # a view would keep its margins in memory
 
 
+def _cut(values: Any, chunks: tuple[Any, ...]) -> da.Array:
+    """Values in memory are cut at once, which spares two tasks for each chunk."""
+    return values.rechunk(chunks) if isinstance(values, da.Array) else da.from_array(values, chunks, name=False)
+
+
 @dataclass(frozen=True)
 class _Job:
     function: Callable[..., Any]
@@ -142,15 +147,15 @@ class _Job:
     def task(self, piece: Piece) -> Callable[..., list[np.ndarray]]:
         return partial(_apply, replace(self, pieces=()), piece)
 
-    def group(self, data: Any) -> list[int]:
-        """How many items along each leading dimension share a task."""
+    def group(self, data: Any, at_hand: Sequence[int]) -> list[int]:
+        """How many items along each leading dimension share a task, of those `at_hand` in one chunk."""
         longest = max(self.pieces, key=lambda piece: piece.stop - piece.start)
         read = math.prod(data.shape[self.leading :]) * (longest.stop - longest.start) / data.shape[self.axis]
         cost = 8 * max(read, *(math.prod(output.shape(longest.size)) for output in self.outputs), 1)
         shape = data.shape[: self.leading]
         room = int(min(BLOCK_BYTES / cost, math.prod(shape) * len(self.pieces) / FEWEST_PIECES))
         room, group = max(room // 2 // self.batch, 1) * self.batch if self.batch else room, []
-        for size in reversed(shape):
+        for size in reversed(at_hand):
             group.append(min(max(room, 1), size))
             room //= size
         return group[::-1]
@@ -166,7 +171,7 @@ class _Job:
         results = [np.empty(shape, output.dtype) for shape, output in zip(shapes, self.outputs, strict=True)]
         cuts = [
             [slice(at, at + step) for at in range(0, size, step)]
-            for size, step in zip(items, self.group(data), strict=True)
+            for size, step in zip(items, self.group(data, items), strict=True)
         ]
         offsets = [0, *itertools.accumulate(piece.size for piece in self.pieces)]
 
@@ -200,9 +205,9 @@ class _Job:
 
     def lazily(self, data: da.Array, extras: list[Any]) -> list[da.Array]:
         given_items = data.chunks[: self.leading]
-        items = tuple(map(at_most, given_items, self.group(data)))
+        items = tuple(map(at_most, given_items, self.group(data, list(map(max, given_items)))))
         turns = self._turns(given_items, items)
-        extras = [da.asarray(extra).rechunk(items + (-1,) * (extra.ndim - self.leading)) for extra in extras]
+        extras = [_cut(extra, items + (-1,) * (extra.ndim - self.leading)) for extra in extras]
         of_items = [covers_of(given, spans_of(own)) for given, own in zip(given_items, items, strict=True)]
         of_pieces = covers_of(data.chunks[self.axis], [(piece.start, piece.stop) for piece in self.pieces])
         of_core = {
