@@ -1,12 +1,13 @@
 """Surrogate data."""
 
+import math
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from workbench.core.blocks import Output, Piece, item_numbers, map_blocks
+from workbench.core.blocks import BLOCK_BYTES, FEWEST_PIECES, Output, Piece, item_numbers, map_blocks
 from workbench.core.errors import choose, require_memory, whole
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, along_of, as_kind, precision_of
@@ -17,9 +18,15 @@ from workbench.kernels.signals import surrogates as kernels
 _METHODS = {"phase": kernels.phase, "iaaft": kernels.iaaft}
 
 
-def _surrogate(block: Array, number: int, item: Array, *, method: Any, seed: int) -> Array:
-    rng = generator(seed, int(item), number)
-    return kernels.surrogate(np.atleast_2d(block), method, rng).reshape(1, *block.shape)
+def _surrogates(block: Array, numbers: range, item: Array, *, method: Any, seed: int) -> Array:
+    rngs = [generator(seed, int(item), number) for number in numbers]
+    return kernels.surrogates(np.atleast_2d(block), method, rngs).reshape(-1, *block.shape)
+
+
+def _shares(count: int, size: int, items: int) -> list[range]:
+    """The surrogates that each task draws from its `size` values: as many as fit, while all threads have work."""
+    most = max(min(BLOCK_BYTES // (8 * size), count * items // FEWEST_PIECES), 1)
+    return [range(first, min(first + most, count)) for first in range(0, count, most)]
 
 
 @recorded
@@ -57,14 +64,15 @@ def surrogates(
     core = ("node", along) if "node" in signals.dims else (along,)
     sizes = {dim: signals.sizes[dim] for dim in core}
     remedy = "Select a shorter span, or cut it into .dfn.epochs."
-    require_memory(32 * np.prod(list(sizes.values()), dtype=float), "A surrogate of this recording", remedy)
+    size = math.prod(sizes.values())
+    require_memory(32 * size, "A surrogate of this recording", remedy)
     (values,) = map_blocks(
-        partial(_surrogate, method=choose(_METHODS, method, "method"), seed=root_seed(seed)),
+        partial(_surrogates, method=choose(_METHODS, method, "method"), seed=root_seed(seed)),
         signals,
         core,
         [Output({"surrogate": None, **sizes}, precision_of(signals))],
         along=along,
-        pieces=[Piece(0, sizes[along], 1, number) for number in range(n)],
+        pieces=[Piece(0, sizes[along], len(own), own) for own in _shares(n, size, signals.size // size)],
         extras=[item_numbers(signals, core)],
     )
     values = values.transpose("surrogate", *signals.dims)

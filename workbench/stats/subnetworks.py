@@ -9,6 +9,7 @@ import scipy
 import xarray as xr
 
 from workbench.core.bands import BandsLike
+from workbench.core.blocks import BLOCK_BYTES
 from workbench.core.errors import DataWarning, InputError, whole
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, as_kind, as_signals, refuse_taken
@@ -73,6 +74,9 @@ def rank_test(
         raise InputError(f"ranks must give two or more numbers to choose from, such as range(1, 9); not {ranks!r}.")
     if isinstance(window, str | xr.DataArray) and not (isinstance(window, str) and window == "segments"):
         raise InputError("window must be 'segments', a length in seconds or None: each surrogate needs its own.")
+
+    if signals.nbytes <= BLOCK_BYTES:  # else each step would draw its surrogate anew
+        signals = signals.compute()
 
     def analyse(data: xr.DataArray) -> xr.Dataset:
         windows = segments(data, bands) if isinstance(window, str) else window
