@@ -84,18 +84,22 @@ def _leading(weights: Array, size: int, basis: Array, work: Array, result: Array
 
     No weight is negative, so the uniform vector holds at least `1 / sqrt(size)` of the leading one, and so does
     every estimate: a small residual cannot belong to another eigenvalue. The basis is kept orthogonal, so the
-    method is exact after `size` steps at the latest.
+    method is exact after `size` steps at the latest. The residual is worked out only once its lower bound is small.
     """
     diagonal, beside, pivots, mixture = work[0], work[1], work[2], work[3]
     basis[0, :size] = 1 / math.sqrt(size)
-    value, steps = 0.0, 0
+    value, steps, least_residual = 0.0, 0, 1.0
     for step in range(size):
         steps = step + 1
         diagonal[step], beside[step] = _extend(weights, basis, step, size)
-        above = (value + diagonal[step]) / 2 + math.hypot((value - diagonal[step]) / 2, beside[step - 1] if step else 0)
-        value = _top_eigenpair(diagonal, beside, steps, above, pivots, mixture)
-        if beside[step] * mixture[step] <= _RESIDUAL * value:
-            break
+        value = (value + diagonal[step]) / 2 + math.hypot((value - diagonal[step]) / 2, beside[step - 1] if step else 0)
+        least_residual *= beside[step] / (
+            2 * value
+        )  # `value` is a bound too, and no two eigenvalues differ by twice it
+        if least_residual <= _RESIDUAL or steps == size:
+            value = _top_eigenpair(diagonal, beside, steps, value, pivots, mixture)
+            if beside[step] * mixture[step] <= _RESIDUAL * value:
+                break
         for i in span(0, size):
             basis[steps, i] /= beside[step]
     result[:size] = 0
