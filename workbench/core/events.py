@@ -20,6 +20,16 @@ _SAME_SEIZURE = 120
 _LONGEST_USUAL = 3600
 
 
+def _in_seconds(table: pd.DataFrame, column: str) -> np.ndarray:
+    """Turn a column into floats, and give them."""
+    values = table[column]
+    if len(table) and values.dtype.kind not in "fiu":
+        raise InputError(f"The events' {column} must be in seconds, not {values.dtype}. Use wb.read_events.")
+    if values.dtype != float:
+        table[column] = values = values.astype(float)
+    return values.to_numpy()
+
+
 def as_events(events: Any) -> pd.DataFrame:
     """A checked table of events, with `duration` and `label` filled in where they are absent."""
     if not isinstance(events, pd.DataFrame) or "onset" not in events:
@@ -27,21 +37,20 @@ def as_events(events: Any) -> pd.DataFrame:
             "Events are a pandas DataFrame with `onset` and `duration` in seconds, and `label`. "
             "Read them from a recording or a table with wb.read_events(path)."
         )
-    table = events.reset_index(drop=True).assign(
-        duration=lambda rows: rows.get("duration", 0.0), label=lambda rows: rows.get("label", UNLABELLED)
-    )
-    for column in ("onset", "duration"):
-        if len(table) and table[column].dtype.kind not in "fiu":
-            raise InputError(f"The events' {column} must be in seconds, not {table[column].dtype}. Use wb.read_events.")
-        table[column] = table[column].astype(float)
-    wrong = ~np.isfinite(table["onset"] + table["duration"]) | (table["duration"] < 0)
+    table = events.reset_index(drop=True)
+    for column, default in (("duration", 0.0), ("label", UNLABELLED)):
+        if column not in table:
+            table[column] = default
+    onsets, durations = (_in_seconds(table, column) for column in ("onset", "duration"))
+    wrong = ~np.isfinite(onsets + durations) | (durations < 0)
     if wrong.any():
         row = table[wrong].iloc[0]
         raise InputError(
             f"Event {row.name} has onset {row['onset']:g} and duration {row['duration']:g}. "
             "Give every event an onset and a duration of 0 s or more, or drop it."
         )
-    return table.assign(label=table["label"].fillna(UNLABELLED).astype(str))
+    table["label"] = table["label"].fillna(UNLABELLED).astype(str)
+    return table
 
 
 def no_events() -> pd.DataFrame:

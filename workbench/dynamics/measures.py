@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from workbench.core.errors import InputError, choose, listing, notify
-from workbench.core.history import described
+from workbench.core.history import variable
 from workbench.core.kinds import labelled
 from workbench.core.windows import Windows, overlap_lag, sliding, window_coords, window_edges, window_rate
 from workbench.kernels.recurrence.rqa import MEASURES, Shortest
@@ -77,6 +77,6 @@ class Request:
         values = values if self.profile else values.isel(window=0)
         variables = {}
         for place, name in enumerate(self.names):
-            measure = labelled(values.isel(_measure=place), coords)
-            variables[name] = described(measure, name, MEASURES[name].long_name, MEASURES[name].units)
-        return xr.Dataset(variables, attrs={"long_name": "recurrence quantification"})
+            measure = values.isel(_measure=place)
+            variables[name] = variable(measure.dims, measure.data, MEASURES[name].long_name, MEASURES[name].units)
+        return xr.Dataset(variables, labelled(measure, coords).coords, {"long_name": "recurrence quantification"})

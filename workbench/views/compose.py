@@ -49,7 +49,7 @@ def selectable(array: Any, shown: Iterable[Hashable], draw: Callable[[Any], Any]
     if array.nbytes < _SMALL_BYTES:  # once, not once a frame
         array = array.compute()
     frames = hv.HoloMap({key: frame(*key) for key in itertools.product(*options.values())}, kdims=kdims, sort=False)
-    return frames.collate().opts(title="", **_LAYOUT) if isinstance(frames.last, hv.Layout) else frames
+    return _as_layout(frames.collate()) if isinstance(frames.last, hv.Layout) else frames
 
 
 def opening_at(figure: Any, merits: xr.DataArray) -> Any:
@@ -59,8 +59,11 @@ def opening_at(figure: Any, merits: xr.DataArray) -> Any:
     return figure.redim.default(**defaults) if defaults else figure
 
 
-# A layout's title is HTML, and would show the selectors' values, which are the user's text.
-_LAYOUT = {"toolbar": "above"}
+def _as_layout(plain: Any, **options: Any) -> Any:
+    """The options go on an empty layout, since on a full one HoloViews would search all frames once for each."""
+    # A layout's title is HTML, and would show the selectors' values, which are the user's text.
+    empty = plain.clone(shared_data=False).opts(title="", toolbar="above", **options)
+    return plain.clone(id=empty.id)
 
 
 def layout(*figures: Any, columns: int = 2, linked: bool = False) -> Any:
@@ -78,7 +81,7 @@ def layout(*figures: Any, columns: int = 2, linked: bool = False) -> Any:
     hv = style.holoviews()
     parts = [part for figure in figures for part in (figure if isinstance(figure, hv.Layout) else [figure])]
     together = hv.Layout(parts) if linked else _with_own_ranges(hv.Layout(parts), axiswise=True)
-    return together.opts(title="", shared_axes=linked, **_LAYOUT).cols(columns)
+    return _as_layout(together, shared_axes=linked).cols(columns)
 
 
 def _in_line(width: int) -> dict[str, Any]:
