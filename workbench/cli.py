@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from workbench.core.imports import collect_less_often
+from workbench.core.imports import as_if_missing, collect_less_often
 
 #: Put before a parameter's value, so that one such as -10,0 is not taken for an option. No argument can hold it.
 _LITERAL = "\0"
@@ -184,12 +184,14 @@ def _act(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 2 for bad input, with 1 if a study fails for another reason, and with 130 after Ctrl-C."""
-    if argv is None:
-        collect_less_often()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console cannot encode every name; stderr already escapes them
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _act(_parsed(sys.argv[1:] if argv is None else argv))
+        if argv is not None:
+            return _act(_parsed(argv))
+        collect_less_often()
+        with as_if_missing("rfc3987_syntax"):  # jsonschema would spend a second on it, and notebooks do not use it
+            return _act(_parsed(sys.argv[1:]))
     except KeyboardInterrupt:
         print("workbench: stopped. What was finished is kept.", file=sys.stderr)
         return 130
