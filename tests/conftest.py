@@ -3,15 +3,17 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.helpers import REAL_DATA, unavailable
+from tests.support.browser import chromium
+from tests.support.helpers import GC_THRESHOLDS, REAL_DATA, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
-gc.set_threshold(50_000, 20, 20)  # by default, a tenth of the time goes into searching the libraries' objects
+gc.set_threshold(*GC_THRESHOLDS)
 
+_GC = "__import__('gc')"  # leaves no name among the notebook's
 collect_ignore = ["release/notebooks"]  # they run on small data, not under nbval
 
 
@@ -31,12 +33,20 @@ def real():
     return REAL_DATA
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
 @pytest.fixture(scope="session")
 def ipython_folder(tmp_path_factory):
-    """In place of the user's own. Its kernels leave without the last, slow collection of garbage."""
+    """In place of the user's own. Its kernels collect garbage as seldom as the tests do, and not as they leave."""
     startup = tmp_path_factory.mktemp("ipython") / "profile_default" / "startup"
     startup.mkdir(parents=True)
-    (startup / "leave.py").write_text("__import__('atexit').register(__import__('gc').freeze)")
+    (startup / "garbage.py").write_text(
+        f"{_GC}.set_threshold{GC_THRESHOLDS}\n__import__('atexit').register({_GC}.freeze)"
+    )
     return startup.parents[1]
 
 

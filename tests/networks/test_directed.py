@@ -20,7 +20,7 @@ def test_the_models_metrics_equal_spectral_connectivitys_on_the_fit_of_statsmode
     from statsmodels.tsa.api import VAR
 
     fit = VAR(signals.values.T).fit(4)
-    peer, bins = plain.peer_on_model(fit.coefs, fit.sigma_u / fit.sigma_u.max(), 4000), slice(130, 301, 10)
+    peer, bins = plain.peer_on_model(fit.coefs, fit.sigma_u / fit.sigma_u.max(), 1200), slice(39, 91, 3)
     found = signals.dfn.connectivity(MODELLED, order=4, **WHOLE).values[:, 0]
     expected = peer.pairwise_spectral_granger_prediction()[0, bins].mean(axis=0).T
     assert_allclose(off_diagonal(found[0]), off_diagonal(expected), atol=2e-4)

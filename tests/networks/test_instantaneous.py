@@ -46,7 +46,7 @@ def test_windows_average_the_samples_in_any_chunking_and_units(orthogonalize):
     options = {"bands": ["theta", "beta"], "orthogonalize": orthogonalize}
     samples = signals.dfn.connectivity(METRICS, **options).values
     expected = np.stack([samples[:, :, at : at + 100].mean(axis=2) for at in range(0, 7901, 60)], axis=2)
-    with small_blocks(60_000):
+    with small_blocks(120_000):
         with no_computing():
             found = random_chunks(signals * 1e-15, 0).dfn.connectivity(METRICS, window=0.5, step=0.3, **options)
         assert found.data.numblocks[2] > 3

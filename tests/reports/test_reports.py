@@ -1,5 +1,6 @@
 """Every notebook, run once: on a cluster and with a hostile channel name. nbval and a browser check that run."""
 
+import gc
 import html
 import re
 
@@ -11,6 +12,7 @@ from nbval.plugin import IPyNbFile
 
 import workbench as wb
 from tests.support.browser import HOSTILE, browser_page, open_report
+from tests.support.helpers import GC_THRESHOLDS
 from workbench.reports.studies import studies
 
 RENAME_LAST_NODE = f"""
@@ -56,6 +58,8 @@ def cluster():
     """One process beside the kernel's: each further one would compile every kernel again."""
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with dask.config.set(QUICK_WORKERS), LocalCluster(**options) as running:
+        with running.get_client() as client:
+            client.run(gc.set_threshold, *GC_THRESHOLDS)
         yield running.scheduler_address
 
 
@@ -73,7 +77,7 @@ def assert_stored_outputs_stand(path, executed, session):
 
 
 @pytest.mark.parametrize("name", studies())
-def test_report(name, cluster, tmp_path, request):
+def test_report(name, cluster, browser, tmp_path, request):
     notebook = nbformat.read(studies()[name].path, as_version=4)
     notebook.cells.insert(1, nbformat.v4.new_code_cell(RENAME_LAST_NODE))
     nbformat.write(notebook, tmp_path / f"{name}.ipynb")
@@ -83,7 +87,7 @@ def test_report(name, cluster, tmp_path, request):
     assert_stored_outputs_stand(studies()[name].path, executed, request.session)
     assert wb.load(report.with_name("results.nc")) is not None
 
-    with browser_page() as page:
+    with browser_page(browser=browser) as page:
         assert open_report(page, report) >= 3
         assert all(page.evaluate(DRAWN))
         assert page.evaluate(CUT_OFF) == []

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from urllib.parse import urlparse
 
 from tests.support.helpers import unavailable
@@ -15,8 +15,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 
 @contextmanager
-def browser_page(width=1200, height=900):
-    """A page whose `problems` list collects errors, dialogs and requests to the network."""
+def chromium():
     from playwright.sync_api import sync_playwright
 
     names = (os.environ.get("WORKBENCH_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
@@ -25,7 +24,15 @@ def browser_page(width=1200, height=900):
         unavailable("no Chromium on PATH: install it, or set WORKBENCH_CHROMIUM")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=[*FLAGS, f"--disable-features={UNUSED}"])
-        page = browser.new_page(viewport={"width": width, "height": height})
+        with closing(browser):
+            yield browser
+
+
+@contextmanager
+def browser_page(width=1200, height=900, browser=None):
+    """A page of its own profile, whose `problems` list collects errors, dialogs and requests to the network."""
+    with nullcontext(browser) if browser else chromium() as running:
+        page = running.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(120_000)
         page.problems = problems = []
 
@@ -43,7 +50,7 @@ def browser_page(width=1200, height=900):
             print("In the browser:", problems, page.inner_text("body")[:2000])
             raise
         finally:
-            browser.close()
+            page.close()
 
 
 def open_report(page, path):

@@ -13,6 +13,8 @@ from workbench.core import blocks
 
 ROOT = Path(__file__).parents[2]
 REAL_DATA = Path(os.environ.get("WORKBENCH_TEST_DATA") or ROOT.parent / "shared" / "data")
+#: By default, a tenth of the time goes into searching the libraries' objects for garbage.
+GC_THRESHOLDS = (200_000, 50, 20)
 
 
 def unavailable(reason):

@@ -43,7 +43,7 @@ def after_import(name: str, action: Callable[[Any], None]) -> None:
 
 def collect_less_often() -> None:
     """For a process of our own. By default, Python searches the libraries' objects again and again while they load."""
-    gc.set_threshold(20_000)
+    gc.set_threshold(max(gc.get_threshold()[0], 20_000))
 
 
 @contextmanager

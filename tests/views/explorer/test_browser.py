@@ -75,16 +75,19 @@ def use_the_explorer(page, folder):
     wait_for(page, "recurrence-data", "m.data.image.length == 0")
 
 
-def test_served(tmp_path):
+def test_served(browser, tmp_path):
     wb.save(signals(), tmp_path / "signals.nc")
-    with serving(["explore", "signals.nc", "--no-browser"], tmp_path) as address, browser_page(1366, 768) as page:
+    with (
+        serving(["explore", "signals.nc", "--no-browser"], tmp_path) as address,
+        browser_page(1366, 768, browser) as page,
+    ):
         page.goto(address)
         use_the_explorer(page, tmp_path)
         assert page.title() == "signals.nc - dfn-workbench"
         assert page.problems == []
 
 
-def test_inside_jupyterlab(tmp_path):
+def test_inside_jupyterlab(browser, tmp_path):
     wb.save(signals(), tmp_path / "signals.nc")
     cell = nbformat.v4.new_code_cell("import workbench as wb\nwb.load('signals.nc').dfn.explore()")
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
@@ -97,7 +100,7 @@ def test_inside_jupyterlab(tmp_path):
         "--LabApp.extension_manager=readonly",
     ]
     options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    with serving(["lab", ".", *options], tmp_path) as address, browser_page(1700, 1100) as page:
+    with serving(["lab", ".", *options], tmp_path) as address, browser_page(1700, 1100, browser) as page:
         page.goto(address.replace("/lab?", "/lab/tree/mine.ipynb?reset&"))
         page.get_by_text("Python 3 | Idle").wait_for()
         page.locator(".jp-Cell .cm-content").first.click()
@@ -106,10 +109,10 @@ def test_inside_jupyterlab(tmp_path):
         assert page.problems == []
 
 
-def test_a_week_is_on_one_screen_and_zooms_to_its_windows(real, tmp_path):
+def test_a_week_is_on_one_screen_and_zooms_to_its_windows(real, browser, tmp_path):
     file = real / "wang" / "patient_29.mat"
     source = wb.open_data(file)
-    with serving(["explore", str(file), "--no-browser"], tmp_path) as address, browser_page(1366, 660) as page:
+    with serving(["explore", str(file), "--no-browser"], tmp_path) as address, browser_page(1366, 660, browser) as page:
         page.goto(address)
         page.get_by_text("21,617 windows").wait_for()
         wait_until_idle(page)
