@@ -5,15 +5,17 @@ BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 STUDIES ?= $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 
+# The install compiles no module, since most are never imported. Without bytecode, every process would compile the rest.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs gallery benchmark validation lowest
 
 demo: $(VENV)/.has-base
 	$(BIN)/workbench run peri_ictal_blocks --out runs/demo
 
-# Idle BLAS threads spin, and would take the core of the other process. Without bytecode, each of the many
-# processes that the tests start would compile every module.
+# Idle BLAS threads spin, and would take the core of the other process.
 test: $(VENV)/.has-test
-	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check
@@ -38,17 +40,22 @@ validation: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks validation
 
 # Are the lower bounds true? Each direct dependency at its oldest allowed version, on the README's example and a study.
-lowest: | $(BIN)/python
-	$(BIN)/python -c "import uv" 2>/dev/null || $(BIN)/python -m pip install --quiet uv
-	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/python -m uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
 	awk '/^```/ { code = /python/; next } code' README.md | $(LOWEST)/bin/python -
 	$(LOWEST)/bin/workbench run peri_ictal_blocks --out $(LOWEST)/report --export
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
+# uv takes seconds where pip takes over a minute. It does not read pip's settings, so pip serves those who have set an index.
+WANTED = install --quiet --editable ".$(if $(filter base,$*),,[$*])"
 .PRECIOUS: $(VENV)/.has-%
-$(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+$(VENV)/.has-%: pyproject.toml | $(BIN)/uv
+	{ ! $(BIN)/python -m pip config list | grep -q '\.index-url=' && $(BIN)/uv pip $(WANTED) --python $(BIN)/python; } \
+		|| $(BIN)/python -m pip $(WANTED) --no-compile
 	touch $@

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.core import blocks
 
 ROOT = Path(__file__).parents[2]
 REAL_DATA = Path(os.environ.get("WORKBENCH_TEST_DATA") or ROOT.parent / "shared" / "data")
@@ -28,7 +27,7 @@ def unavailable(reason):
 def small_blocks(size=2048):
     """Cut even tiny arrays into many pieces, as a long recording is cut."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "BLOCK_BYTES", size)
+        patch.setattr("workbench.core.blocks.BLOCK_BYTES", size)
         yield
 
 
