@@ -18,8 +18,9 @@ collect_ignore = ["release/notebooks"]  # they run on small data, not under nbva
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files start first, and leave no process idle at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_reports.py", "test_browser.py"))
+    """The longest files start first. Those that often wait come next, while the first reports can use both cores."""
+    first = ("test_reports.py", "test_browser.py")
+    items.sort(key=lambda item: (item.path.name not in first, item.path.parent.name != "reports"))
 
 
 def pytest_collection_finish():

@@ -68,6 +68,13 @@ def test_the_graph_of_a_week_is_small_and_holds_no_samples(tmp_path):
     assert len(pickle.dumps(graph)) < 15e6
 
 
+def test_small_items_share_a_task_along_whichever_dimension_their_chunks_allow():
+    signals = noise().expand_dims(epoch=32, subject=4)
+    networks = signals.chunk(subject=1).dfn.connectivity("correlation", window=20)
+    assert networks.data.numblocks[:2] == (2, 4)
+    xr.testing.assert_allclose(networks, signals.dfn.connectivity("correlation", window=20))
+
+
 @pytest.mark.threaded
 def test_a_cluster_gives_the_same_result_when_a_worker_is_killed(tmp_path):
     write_hours(tmp_path, 3, 3000, 8)

@@ -42,6 +42,14 @@ def test_drift_gives_surrogates_neither_power_nor_coupling(kind, method):
         assert_array_equal(np.sort(copy), np.sort(signals))
 
 
+def test_surrogates_that_share_a_task_equal_those_drawn_alone():
+    signals = drifting("linear").chunk()
+    signals[2, 2560:2700] = np.nan
+    shared, alone = (signals.dfn.surrogates(count, seed=0) for count in (40, 7))
+    assert (shared.chunks[0][0], alone.chunks[0][0]) == (5, 1)
+    assert_array_equal(shared[:7], alone)
+
+
 def test_drifting_surrogates_keep_their_gaps_and_their_reference():
     signals = drifting("linear").dfn.rereference("average")
     signals[:, 2560:2700] = np.nan
