@@ -129,20 +129,22 @@ atexit.register(time.sleep, 3)"""
 
 
 @pytest.mark.parametrize(("temporary", "transport"), [(None, "ipc"), ("long" * 30, "tcp")])
-def test_a_kernel_needs_no_port_and_leaves_without_waiting_for_its_streams(here, monkeypatch, temporary, transport):
+def test_a_kernel_needs_no_port_and_keeps_its_output_thread_while_it_is_needed(here, monkeypatch, temporary, transport):
     if temporary:  # too long a path for a socket
         (here / temporary).mkdir()
         monkeypatch.setattr(tempfile, "tempdir", str(here / temporary))
-    source = """import pathlib, sys, threading
+    source = """import pathlib, sys, threading, time
+kernel = get_ipython().kernel
 def flush(plain=sys.stdout.flush):
-    if get_ipython().exit_now and threading.current_thread().name == "Control":
-        pathlib.Path("waited").touch()
+    if kernel.shell.exit_now and threading.current_thread().name == "Control":
+        time.sleep(0.3)
+        pathlib.Path("served").write_text(str(kernel.iopub_thread.thread.is_alive()))
     plain()
 sys.stdout.flush = flush
-pathlib.Path("transport").write_text(get_ipython().kernel.parent.transport)"""
+pathlib.Path("transport").write_text(kernel.parent.transport)"""
     wb.reports.run(write_study("n = 1", source), progress=False)
     assert (here / "transport").read_text() == (transport if hasattr(socket, "AF_UNIX") else "tcp")
-    assert not (here / "waited").exists()
+    assert (here / "served").read_text() == "True"
 
 
 def test_a_batch_survives_failures_and_resumes(study, tmp_path):

@@ -1,6 +1,6 @@
 """The runner's side within a kernel: it notes what the notebook reads and shows, and how far its work has come."""
 
-import io
+import atexit
 import json
 import sys
 import time
@@ -18,9 +18,9 @@ from workbench.reports.watching import Watcher, start_on_worker, stop_on_worker
 ORDERS, STATUS, INPUTS = "orders.json", "status.txt", "inputs.json"
 
 
-def _release_streams(_: Any) -> None:
-    """A leaving ipykernel flushes them while it stops the thread that serves them, and may wait 10 s for nothing."""
-    sys.stdout = sys.stderr = io.StringIO()
+def _leave_in_order(kernel: Any) -> None:
+    """ipykernel may stop its output thread while its control thread still needs it, and then hangs as it leaves."""
+    atexit.register(kernel.control_thread.join, timeout=5)
 
 
 class Session:
@@ -45,7 +45,7 @@ class Session:
         Exhibits(shell, session._draft if session._orders["export"] else None)
         shell.events.register("pre_run_cell", lambda _: session._on_workers(start_on_worker))
         shell.events.register("post_run_cell", lambda _: session._on_workers(stop_on_worker))
-        shell.observe(_release_streams, "exit_now")
+        _leave_in_order(shell.kernel)
         after_import("dask", session._follow_tasks)
         session._watcher.start()
 
