@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,8 +13,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 gc.set_threshold(*GC_THRESHOLDS)
+os.environ.setdefault("MNE_USE_NUMBA", "false")  # on so few values, MNE would spend its time compiling
 
-_GC = "__import__('gc')"  # leaves no name among the notebook's
 collect_ignore = ["release/notebooks"]  # they run on small data, not under nbval
 
 
@@ -45,9 +46,8 @@ def ipython_folder(tmp_path_factory):
     """In place of the user's own. Its kernels collect garbage as seldom as the tests do, and not as they leave."""
     startup = tmp_path_factory.mktemp("ipython") / "profile_default" / "startup"
     startup.mkdir(parents=True)
-    (startup / "garbage.py").write_text(
-        f"{_GC}.set_threshold{GC_THRESHOLDS}\n__import__('atexit').register({_GC}.freeze)"
-    )
+    lines = ["import atexit, gc", f"gc.set_threshold{GC_THRESHOLDS}", "atexit.register(gc.freeze)", "del atexit, gc"]
+    (startup / "garbage.py").write_text("\n".join(lines))
     return startup.parents[1]
 
 
