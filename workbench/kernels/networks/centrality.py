@@ -93,9 +93,8 @@ def _leading(weights: Array, size: int, basis: Array, work: Array, result: Array
         steps = step + 1
         diagonal[step], beside[step] = _extend(weights, basis, step, size)
         value = (value + diagonal[step]) / 2 + math.hypot((value - diagonal[step]) / 2, beside[step - 1] if step else 0)
-        least_residual *= beside[step] / (
-            2 * value
-        )  # `value` is a bound too, and no two eigenvalues differ by twice it
+        # `value` bounds the eigenvalues from above, so no two differ by more than twice it.
+        least_residual *= beside[step] / (2 * value)
         if least_residual <= _RESIDUAL or steps == size:
             value = _top_eigenpair(diagonal, beside, steps, value, pivots, mixture)
             if beside[step] * mixture[step] <= _RESIDUAL * value:
