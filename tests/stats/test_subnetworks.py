@@ -145,3 +145,16 @@ def test_beta_connectivity_falls_after_a_cue_and_rebounds(real):
         0.22, abs=0.03
     )
     assert mean.sel(window=slice(0.5, None)).idxmax() == pytest.approx(6, abs=0.6)
+
+
+def test_the_networks_of_small_lazy_signals_stay_lazy_in_the_surrogate_test(monkeypatch):
+    lazy = []
+
+    def watched(networks, *args, **kwargs):
+        lazy.append(networks.chunks is not None)
+        return networks.dfn.ntf(*args, **kwargs)
+
+    monkeypatch.setattr("workbench.stats.subnetworks.ntf", watched)
+    signals = wb.simulate.bursts(duration=20, seed=0).data.chunk()
+    wb.stats.rank_test(signals, "iac", [2, 3], bands="alpha", window=0.5, restarts=1, surrogates=1, seed=0)
+    assert lazy == [True, True]

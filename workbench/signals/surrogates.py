@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from workbench.core.blocks import BLOCK_BYTES, FEWEST_PIECES, Output, Piece, item_numbers, map_blocks
+from workbench.core import blocks
+from workbench.core.blocks import FEWEST_PIECES, Output, Piece, item_numbers, map_blocks
 from workbench.core.errors import choose, require_memory, whole
 from workbench.core.history import recorded
 from workbench.core.kinds import Data, along_of, as_kind, precision_of
@@ -25,7 +26,7 @@ def _surrogates(block: Array, numbers: range, item: Array, *, method: Any, seed:
 
 def _shares(count: int, size: int, items: int) -> list[range]:
     """The surrogates that each task draws from its `size` values: as many as fit, while all threads have work."""
-    most = max(min(BLOCK_BYTES // (8 * size), count * items // FEWEST_PIECES), 1)
+    most = max(min(blocks.BLOCK_BYTES // (8 * size), count * items // FEWEST_PIECES), 1)
     return [range(first, min(first + most, count)) for first in range(0, count, most)]
 
 

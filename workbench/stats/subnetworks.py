@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from workbench.core import blocks
 from workbench.core.bands import BandsLike
-from workbench.core.blocks import BLOCK_BYTES
 from workbench.core.errors import DataWarning, InputError, whole
 from workbench.core.history import described, recorded
 from workbench.core.kinds import Data, as_kind, as_signals, refuse_taken
@@ -75,12 +75,13 @@ def rank_test(
     if isinstance(window, str | xr.DataArray) and not (isinstance(window, str) and window == "segments"):
         raise InputError("window must be 'segments', a length in seconds or None: each surrogate needs its own.")
 
-    if signals.nbytes <= BLOCK_BYTES:  # else each step would draw its surrogate anew
+    streams = window is None or signals.chunks is not None  # the networks of small signals may still be large
+    if signals.nbytes <= blocks.BLOCK_BYTES:  # else each step would draw its surrogate anew
         signals = signals.compute()
 
     def analyse(data: xr.DataArray) -> xr.Dataset:
         windows = segments(data, bands) if isinstance(window, str) else window
-        data = data.chunk() if window is None else data
+        data = data.chunk() if streams else data
         networks = connectivity(data, metric, window=windows, bands=bands, orthogonalize=orthogonalize)
         found = ntf(networks, tried, temporal=temporal, restarts=restarts, seed=root)[["rank", "fit"]]
         first, last = (found["fit"].isel(n_components=k, drop=True) for k in (0, -1))
