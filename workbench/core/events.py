@@ -42,7 +42,8 @@ def as_events(events: Any) -> pd.DataFrame:
         if column not in table:
             table[column] = default
     onsets, durations = (_in_seconds(table, column) for column in ("onset", "duration"))
-    wrong = ~np.isfinite([onsets, durations]).all(axis=0) | (durations < 0)
+    with np.errstate(all="ignore"):
+        wrong = ~np.isfinite(onsets + durations) | (durations < 0)
     if wrong.any():
         row = table[wrong].iloc[0]
         raise InputError(
