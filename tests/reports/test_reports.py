@@ -77,7 +77,7 @@ def assert_stored_outputs_stand(path, executed, session):
 
 
 @pytest.mark.parametrize("name", studies())
-def test_report(name, cluster, browser, tmp_path, request):
+def test_report(name, cluster, tmp_path, request):
     notebook = nbformat.read(studies()[name].path, as_version=4)
     notebook.cells.insert(1, nbformat.v4.new_code_cell(RENAME_LAST_NODE))
     nbformat.write(notebook, tmp_path / f"{name}.ipynb")
@@ -87,6 +87,7 @@ def test_report(name, cluster, browser, tmp_path, request):
     assert_stored_outputs_stand(studies()[name].path, executed, request.session)
     assert wb.load(report.with_name("results.nc")) is not None
 
+    browser = request.getfixturevalue("browser")  # only now, so that the checks above need no Chromium
     with browser_page(browser=browser) as page:
         assert open_report(page, report) >= 3
         assert all(page.evaluate(DRAWN))
