@@ -52,10 +52,12 @@ $(BIN)/python:
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 
-# uv takes seconds where pip takes over a minute. It does not read pip's settings, so pip serves those who have set an index.
+# uv takes seconds where pip takes over a minute, but does not read pip's settings. So pip serves where the public index is
+# replaced or switched off, and wherever uv fails.
 WANTED = install --quiet --editable ".$(if $(filter base,$*),,[$*])"
 .PRECIOUS: $(VENV)/.has-%
-$(VENV)/.has-%: pyproject.toml | $(BIN)/uv
-	{ ! $(BIN)/python -m pip config list | grep -q '\.index-url=' && $(BIN)/uv pip $(WANTED) --python $(BIN)/python; } \
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	{ ! $(BIN)/python -m pip config list | grep -Eq '\.(index-url|no-index)=' \
+		&& $(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip $(WANTED) --python $(BIN)/python; } \
 		|| $(BIN)/python -m pip $(WANTED) --no-compile
 	touch $@
